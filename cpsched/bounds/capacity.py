@@ -1,0 +1,242 @@
+"""The capacity relaxation, for shops and shifts.
+
+Machines and shifts lose their capacity and charge a price for each tick of use instead. Jobs then
+choose their times alone; what they pay, less the worth of all the capacity, is a lower bound for
+any prices >= 0. With a makespan term, the bound is taken for each possible makespan in turn, and
+each set of prices covers a bracket of makespans.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cpsched.bounds import capacity_kernels as kernels
+from cpsched.bounds.simple import makespan_floor, shared_floor
+from cpsched.bounds.volume import ascend
+from cpsched.numeric.board import Board, Witness
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.costs import Costs
+from cpsched.numeric.grid import Grid
+from cpsched.numeric.shop import Ints, Shop
+from cpsched.problem.distributions import Floats
+from cpsched.problem.terms import Measure
+
+
+def _options(shop: Shop) -> tuple[Ints, Ints]:
+    operation, resource = np.nonzero(shop.eligible[:, [group[0] for group in shop.classes]])
+    return operation.astype(np.int64), resource.astype(np.int64)
+
+
+class Relaxation:
+    """On a grid that is not `rigorous`, times are rounded to the nearest tick: good for finding
+    prices, and no bound. Rows of prices are the classes of machines, then the shifts."""
+
+    def __init__(self, costs: Costs, grid: Grid, ticks: int, rigorous: bool = True) -> None:
+        self.costs, self.grid, self.ticks = costs, grid, ticks
+        shop, nudge = costs.shop, 0.0 if rigorous else grid.tick / 2
+        operation, resource = _options(shop)
+        machine = np.array([group[0] for group in shop.classes])[resource]
+        early, late = grid.span(np.arange(ticks + 1))
+        jobs = range(shop.job_count)
+        credits = costs.credits[shop.job_of[operation], machine]
+        overflow = np.array([costs.floor_from(job, early[-1]) for job in jobs])
+        self.routes = kernels.Routes(
+            shop.first,
+            np.searchsorted(operation, np.arange(shop.size + 1)).astype(np.int64),
+            resource,
+            np.minimum(grid.down(shop.duration[operation, machine] + nudge), ticks + 1),
+            np.where(operation == shop.last[shop.job_of[operation]], credits, 0.0),
+            np.minimum(grid.down(shop.release + nudge), ticks + 1),
+            np.array([costs.floor(job, early, late if rigorous else early) for job in jobs]),
+            overflow - costs.credits.max(axis=1),
+        )
+        self.capacity = self._capacities(nudge)
+        self._reach = np.zeros((int(np.diff(shop.first).max()) + 2, ticks + 1))
+        self._fixed = shared_floor(costs)
+        self.makespan_weight = costs.overall[Measure.MAKESPAN]
+        self._least_makespan = makespan_floor(shop) if self.makespan_weight else 0.0
+        self.seconds = len(operation) * ticks * 3e-9 + 2e-4
+
+    def _capacities(self, nudge: float) -> Floats:
+        shop, down = self.costs.shop, self.grid.down
+        capacity = np.zeros((len(shop.classes) + bool(shop.problem.shifts), self.ticks))
+        for row, group in enumerate(shop.classes):
+            for opens, closes in shop.windows[group[0]]:
+                capacity[row, down(opens + nudge) : down(closes + nudge)] = len(group)
+        if shop.problem.shifts:
+            for time, allowed in shop.capacity_steps:
+                capacity[-1, down(time + nudge) :] = allowed
+            if len(shop.classes) == 1:
+                return np.asarray(capacity.min(axis=0, keepdims=True))
+        return capacity
+
+    def _paid(self, prices: Floats, closed_price: float) -> Floats:
+        classes = len(self.costs.shop.classes)
+        prices = np.where(self.capacity > 0, prices, closed_price)
+        paid = np.zeros((classes, self.ticks + 1))
+        np.cumsum(prices[:classes] + prices[classes:].sum(axis=0), axis=1, out=paid[:, 1:])
+        return paid
+
+    def value_and_slope(self, prices: Floats, closed: float, limit: int) -> tuple[float, Floats]:
+        """For a makespan of `limit` ticks; `limit` past the last tick stands for any later one."""
+        last = min(limit, self.ticks)
+        paid = self._paid(prices, closed)
+        changes = np.zeros_like(paid)
+        total = kernels.price_jobs(self.routes, paid, self._reach, last, limit > last, changes)
+        slope = np.cumsum(changes[:, :-1], axis=1)
+        if len(self.capacity) > len(slope):
+            slope = np.vstack((slope, slope.sum(axis=0)))
+        slope = np.where(self.capacity > 0, slope - self.capacity, 0.0)
+        slope[:, last:] = 0
+        worth = float((prices[:, :last] * self.capacity[:, :last]).sum())
+        return total - worth + self._fixed + self.makespan_weight * last * self.grid.tick, slope
+
+    def bounds(self, prices: Floats, closed: float) -> tuple[Floats, Floats]:
+        """A bound for each makespan in ticks and for all later ones; and each job's reduced costs."""
+        shop, paid = self.costs.shop, self._paid(prices, closed)
+        totals, reduced = np.zeros(self.ticks + 2), np.zeros((shop.job_count, self.ticks + 2))
+        for job, count in enumerate(np.diff(shop.first).tolist()):
+            kernels.price_job(self.routes, job, paid, self._reach, self.ticks)
+            reduced[job, :-1], reduced[job, -1] = self._reach[count + 1], self.routes.overflow[job]
+            least = np.minimum.accumulate(reduced[job])
+            totals += least
+            reduced[job] -= min(least[-1], 1e300)
+        worth = np.concatenate(([0], np.cumsum((prices * self.capacity).sum(axis=0))))
+        early, late = self.grid.span(np.minimum(np.arange(self.ticks + 2), self.ticks))
+        totals += self._fixed - np.append(worth, worth[-1])
+        totals += self.makespan_weight * np.maximum(early, self._least_makespan)
+        totals[:-1][late[:-1] < self._least_makespan * (1 - 1e-9) - 1e-9] = math.inf
+        # The running totals of the prices lose a little to rounding.
+        return totals - 1e-15 * shop.size * float(paid.max()), reduced
+
+    def spread(self, prices: Floats, width: int) -> Floats:
+        """Prices for buckets of `width` ticks, as prices for single ticks."""
+        buckets = np.minimum(np.arange(self.ticks) // width, prices.shape[1] - 1)
+        return np.asarray(prices[:, buckets] / width)
+
+
+def _fine_relaxation(costs: Costs, horizon: float) -> Relaxation:
+    shop = costs.shop
+    most = min(6e7 / len(_options(shop)[0]), 6e6 / shop.job_count, 4e6 / len(shop.classes), 1e5)
+    most = min(most, 4e6 / np.diff(shop.first).max())
+    if costs.noise and costs.due_variance.any():
+        most = min(most, 2e4 / shop.job_count)
+    grid = Grid.fitting(costs, horizon, max(most, 16))
+    return Relaxation(costs, grid, max(int(grid.up(horizon)), 1))
+
+
+def _envelope_bound(relaxation: Relaxation, envelope: Floats) -> float:
+    return float(envelope.min() if relaxation.makespan_weight else envelope[-1])
+
+
+def recompute(costs: Costs, witness: Witness) -> float:
+    relaxation = _fine_relaxation(costs, float(witness["horizon"]))
+    envelope, closed = np.full(relaxation.ticks + 2, -math.inf), float(witness["closed_price"])
+    for bracket in witness["prices"]:
+        prices = np.array(bracket["by_bucket"], float)
+        if not (np.isfinite(prices).all() and prices.min() >= 0 and bracket["width"] >= 1):
+            raise ValueError("a price is negative or not finite")
+        spread = relaxation.spread(prices, int(bracket["width"]))
+        envelope = np.maximum(envelope, relaxation.bounds(spread, closed)[0])
+    return _envelope_bound(relaxation, envelope)
+
+
+class CapacitySearch:
+    """Finds prices on coarse grids, and takes the bound on the fine one."""
+
+    def __init__(self, board: Board) -> None:
+        self.board, costs, shop = board, board.costs, board.shop
+        plan, value = board.best()
+        self._scale = value if math.isfinite(value) else 10 * board.bound + 1
+        lengths = (shop.shortest + shop.tails)[shop.first[:-1]]
+        horizon = costs.horizon
+        if plan is not None:
+            makespan = max(shop.ends(plan).max(), costs.settled if costs.may_wait else 0.0)
+            horizon = min(horizon, 1.05 * makespan + lengths.max())
+        if shop.problem.shifts:
+            horizon = min(horizon, shop.problem.shifts[-1].end * 1.01)
+        self._horizon = float(horizon)
+        self.fine = _fine_relaxation(costs, self._horizon)
+        resolution = 30 if shop.single_stage else 60
+        finest = min(
+            resolution * horizon / shop.typical_duration, 3e6 / len(self.fine.routes.length)
+        )
+        self._width = max(math.ceil(self.fine.ticks / max(finest, 400)), 1)
+        self._levels: dict[int, Relaxation] = {}
+        self._envelope = np.full(self.fine.ticks + 2, -math.inf)
+        self._source = np.zeros(self.fine.ticks + 2, int)
+        self._found: list[tuple[int, Floats]] = []
+
+    def _level(self, width: int) -> Relaxation:
+        if width not in self._levels:
+            grid = Grid(self.fine.grid.tick * width, False, 0)
+            ticks = -(-self.fine.ticks // width)
+            coarse = width > 1
+            self._levels[width] = (
+                Relaxation(self.board.costs, grid, ticks, False) if coarse else self.fine
+            )
+        return self._levels[width]
+
+    def run(self, clock: Clock) -> None:
+        if not self._found:
+            self._publish(self._width, np.zeros((len(self.fine.capacity), 1)))
+            for factor in (8, 3):
+                if self.fine.ticks // (self._width * factor) >= 20:
+                    self._improve(self._width * factor, clock.share(0.25), 300, 0.1)
+        stale = 0
+        while clock.running and stale < (12 if self.fine.makespan_weight else 2):
+            before = _envelope_bound(self.fine, self._envelope)
+            self._improve(self._width, clock, 300 if self.fine.makespan_weight else 1000, 0.03)
+            gain = _envelope_bound(self.fine, self._envelope) - before
+            stale = 0 if gain > 0.003 * (self._goal() - before) else stale + 1
+
+    def _goal(self) -> float:
+        return min(self.board.value, self._scale)
+
+    def _improve(self, width: int, clock: Clock, iterations: int, step: float) -> None:
+        """Raise the bound at the makespan where it is lowest."""
+        level, weakest = self._level(width), len(self._envelope) - 1
+        if self.fine.makespan_weight:
+            weakest = int(self._envelope.argmin())
+        limit = -(-weakest // width) if weakest <= self.fine.ticks else level.ticks + 1
+        old_width, old = self._found[self._source[weakest]]
+        spread = self.fine.spread(old, old_width)
+        start = spread[
+            :, np.minimum(np.arange(level.ticks) * width + width // 2, self.fine.ticks - 1)
+        ]
+
+        def oracle(prices: Floats) -> tuple[float, Floats]:
+            clock.charge(level.seconds)
+            return level.value_and_slope(prices, 2 * self._scale, limit)
+
+        margin = 1.02 if self.fine.makespan_weight else 1.0
+        goal = lambda: margin * self._goal()  # noqa: E731
+        self._publish(width, ascend(oracle, start * width, goal, clock, iterations, True, step)[1])
+
+    def _publish(self, width: int, prices: Floats) -> None:
+        prices = prices.round(6 - math.ceil(math.log10(prices.max() or 1.0)))
+        bounds, reduced = self.fine.bounds(self.fine.spread(prices, width), 2 * self._scale)
+        self._source[bounds > self._envelope] = len(self._found)
+        self._envelope = np.maximum(self._envelope, bounds)
+        self._found.append((width, prices))
+        needed = self._source if self.fine.makespan_weight else self._source[-1:]
+        brackets: list[dict[str, Any]] = [
+            {"width": self._found[index][0], "by_bucket": self._found[index][1].tolist()}
+            for index in np.unique(needed)
+        ]
+        witness = {"horizon": self._horizon, "closed_price": 2 * self._scale, "prices": brackets}
+        self.board.prove(
+            _envelope_bound(self.fine, self._envelope), {"method": "capacity"} | witness
+        )
+        if not self.fine.makespan_weight and math.isfinite(self.board.value):
+            self._narrow(reduced <= self.board.value * (1 + 1e-9) + 1e-9 - bounds[-1])
+
+    def _narrow(self, possible: Any) -> None:
+        """A job cannot end where its reduced cost alone exceeds the gap."""
+        first = possible.argmax(axis=1)
+        last = possible.shape[1] - 1 - possible[:, ::-1].argmax(axis=1)
+        soonest = self.fine.grid.span(np.minimum(first, self.fine.ticks))[0]
+        latest = np.where(last > self.fine.ticks, math.inf, self.fine.grid.span(last)[1])
+        known = self.board.completion_range
+        self.board.completion_range = np.maximum(known[0], soonest), np.minimum(known[1], latest)

@@ -1,0 +1,1 @@
+"""Compilation to CP-SAT."""

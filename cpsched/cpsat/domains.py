@@ -1,0 +1,51 @@
+"""The times at which each job can end in a plan that is no worse than a known one."""
+
+import math
+
+import numpy as np
+
+from cpsched.numeric.costs import Costs
+from cpsched.numeric.grid import Grid
+from cpsched.numeric.shop import Ints
+from cpsched.problem.distributions import Floats
+from cpsched.problem.terms import Measure
+
+
+def latest_completions(costs: Costs, ceiling: float) -> Floats:
+    """A job that ends later costs more than `ceiling` leaves after the least of all others."""
+    shop = costs.shop
+    closing = max((windows[-1][1] for windows in shop.windows if windows), default=0.0)
+    if shop.problem.shifts and shop.shortest.min() > 0:
+        closing = min(closing, shop.problem.shifts[-1].end)
+    latest = np.minimum(costs.latest, min(costs.horizon, closing))
+    least = costs.least_job_costs
+    if not math.isfinite(ceiling) or not np.isfinite(least).all():
+        return latest
+    spare = ceiling * (1 + 1e-9) + 1e-9 - costs.constant + costs.credits.max(axis=1).sum()
+    spare -= least.sum()
+    for job in range(shop.job_count):
+        begin = shop.earliest_completion[job]
+        for _ in range(2):
+            times = np.linspace(min(begin, latest[job]), latest[job], 33)
+            extra = costs.floor(job, times, math.inf) - least[job]
+            extra += costs.overall[Measure.MAKESPAN] * times
+            worst = costs.job_weight[job] * np.maximum(times - costs.due[job], 0.0)
+            too_dear = extra + costs.overall[Measure.MAX_TARDINESS] * worst > spare
+            if not too_dear.any():
+                break
+            index = int(too_dear.argmax())
+            begin, latest[job] = times[max(index - 1, 0)], times[index]
+    return latest
+
+
+def tick_domains(costs: Costs, grid: Grid, latest: Floats) -> tuple[Ints, Ints]:
+    """Each operation's earliest start and latest end, in ticks."""
+    shop = costs.shop
+    shortest, earliest = grid.down(shop.shortest), grid.down(shop.release)
+    end = grid.down(latest)[shop.job_of]
+    follows = np.flatnonzero(np.diff(shop.job_of) == 0)
+    for index in follows:
+        earliest[index + 1] = max(earliest[index + 1], earliest[index] + shortest[index])
+    for index in follows[::-1]:
+        end[index] = end[index + 1] - shortest[index + 1]
+    return earliest, end

@@ -1,0 +1,175 @@
+"""The interval model: solve, evaluate exactly, tighten the tables, and solve again."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from cpsched.cpsat.domains import latest_completions, tick_domains
+from cpsched.cpsat.objective import build_objective
+from cpsched.cpsat.runner import Effort, new_solver, run
+from cpsched.cpsat.structure import OutOfTimeError, Structure, model_size
+from cpsched.cpsat.tables import Precision, Tables
+from cpsched.numeric.board import Board
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.costs import Costs
+from cpsched.numeric.grid import Grid, optimum_on_ticks
+from cpsched.numeric.shop import Ints, Plan
+from cpsched.numeric.timing import settle
+from cpsched.problem.errors import CertificateError
+from cpsched.problem.terms import Measure
+
+LARGEST_MODEL = 200_000
+_PROOF = {"method": "cp-sat"}
+_MOST_TICKS = 2e8
+
+
+def solve_intervals(board: Board, clock: Clock, effort: Effort) -> None:
+    """Improve the board's plan and bound until the gap closes or the model can say no more."""
+    costs = board.costs
+    if model_size(costs) > LARGEST_MODEL:
+        return
+    plan, value = board.best()
+    precision = Precision(_first_error(board, value), anchors=(plan,) if plan else ())
+    ticks = 1e6 if optimum_on_ticks(costs) else 1e5
+    stale_rounds = 0
+    while clock.running and not board.closed and stale_rounds < 4:
+        before = board.value, board.bound
+        try:
+            attempt = _Round(board, clock, precision, ticks)
+            if not attempt.solve(effort):
+                return
+            if not attempt.grid.exact and attempt.unusable:
+                _Round(board, clock.share(0.5), precision, ticks, safe=True).solve(effort)
+        except OutOfTimeError:
+            return
+        if attempt.grid.slop == 0 and not costs.curved.any() and not attempt.unusable:
+            return
+        stale_rounds = stale_rounds + 1 if before == (board.value, board.bound) else 0
+        precision = precision.refined(attempt.latest_plan)
+        precision = replace(precision, error=min(precision.error, _first_error(board, board.value)))
+        ticks = min(ticks * 16, _MOST_TICKS)
+
+
+def _first_error(board: Board, value: float) -> float:
+    """Small problems get tables that can close the gap at once; large ones, lighter tables."""
+    scale = value if math.isfinite(value) else _rough_scale(board.costs)
+    return scale * (max(board.gap, 1e-5) * 0.6 if board.shop.job_count <= 12 else 4e-3)
+
+
+def _rough_scale(costs: Costs) -> float:
+    ends = np.minimum(costs.latest, costs.horizon)
+    return 1.0 + sum(
+        costs.floor_from(job, max(end, 0.0)) for job, end in enumerate(ends) if end > 0
+    )
+
+
+def model_objective(costs: Costs, plan: Plan, value: float) -> float:
+    """What the tables, refined around a plan, give that plan."""
+    shop = costs.shop
+    ends = shop.ends(plan)[shop.last]
+    grid = Grid.fitting(costs, float(ends.max()), 1e7)
+    ticks = grid.down(ends)
+    precision = Precision(value * 1e-4, 64, (plan,))
+    return Tables(costs, grid, ticks, ticks, precision, value).value(plan)
+
+
+class _Round:
+    """One model and its run. A `safe` model yields plans, and no bound."""
+
+    def __init__(
+        self, board: Board, clock: Clock, precision: Precision, ticks: float, safe: bool = False
+    ) -> None:
+        self.board, self.clock, self.safe = board, clock, safe
+        costs, shop = board.costs, board.shop
+        self.incumbent, self.ceiling = board.best()
+        soonest, latest = board.completion_range
+        latest = np.minimum(latest, latest_completions(costs, self.ceiling))
+        if self.incumbent is not None and costs.may_wait:
+            latest = np.maximum(latest, shop.ends(self.incumbent)[shop.last])
+        self.grid = grid = Grid.fitting(costs, float(latest.max()), ticks, with_due_dates=True)
+        if safe:
+            latest = np.minimum(latest + 2 * shop.size * grid.tick, costs.latest)
+        earliest, end = tick_domains(costs, grid, latest)
+        self.structure = Structure(costs, grid, (earliest, end), clock, safe)
+        first_end = earliest[shop.last] + grid.down(shop.shortest[shop.last])
+        first_end = np.maximum(first_end, grid.down(soonest) - grid.slop)
+        for last, tick in zip(shop.last, first_end.tolist(), strict=True):
+            self.structure.model.add(self.structure.ends[last] >= tick)
+        scale = self.ceiling if math.isfinite(self.ceiling) else _rough_scale(costs)
+        last_end = np.maximum(end[shop.last], first_end)
+        tables = Tables(costs, grid, first_end, last_end, precision, scale)
+        self.objective = build_objective(self.structure, tables)
+        self.objective.minimize(self.structure.model, math.inf if safe else self.ceiling)
+        clock.charge(2e-5 * len(self.structure.model.proto.constraints))
+        self.latest_plan: Plan | None = None
+        self.unusable = False
+
+    def solve(self, effort: Effort) -> bool:
+        """Whether the model was solved to its optimum."""
+        model = self.structure.model
+        if self.incumbent is not None and not self.safe:
+            self._hint(self.incumbent)
+        solver = new_solver(self.clock, effort)
+        _tune(solver.parameters, self.structure, effort.workers)
+        status = run(solver, model, self.clock, self._take_solution, self._take_bound)
+        if status == cp_model.INFEASIBLE and not self.safe:
+            if self.incumbent is not None:
+                raise CertificateError(
+                    "CP-SAT calls the model infeasible although a schedule is known; "
+                    "please report this problem"
+                )
+            self.board.prove(math.inf, _PROOF)
+        elif status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+            self._take_bound(solver.best_objective_bound)
+        return bool(status == cp_model.OPTIMAL)
+
+    def _hint(self, plan: Plan) -> None:
+        """Hint every variable: the main ones from the plan, the rest by solving for them."""
+        model = self.structure.model
+        for variable, value in self.structure.hints(plan):
+            model.add_hint(variable, value)
+        clock = self.clock.share(0.2)
+        solver = new_solver(clock, Effort())
+        solver.parameters.fix_variables_to_their_hinted_value = True
+        solver.parameters.cp_model_probing_level = 0
+        solver.parameters.symmetry_level = 0
+        if run(solver, model, clock) in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+            values = list(solver.response_proto.solution)
+            model.clear_hints()
+            model.proto.solution_hint.vars.extend(range(len(values)))
+            model.proto.solution_hint.values.extend(values)
+
+    def _take_solution(self, values: Ints) -> None:
+        shop, rounded = self.board.shop, self.structure.read(values)
+        wanted = None
+        if self.board.costs.may_wait:
+            wanted = rounded.start.copy()
+            for operation, (_, start) in shop.previous.items():
+                if self.grid.down(start) == self.grid.down(wanted[operation]):
+                    wanted[operation] = start
+        self.latest_plan = settle(shop, rounded.order, rounded.machine, wanted)
+        value = self.board.offer(self.latest_plan)
+        self.unusable = value == math.inf or (not self.grid.exact and value > self.board.value)
+
+    def _take_bound(self, whole: float) -> None:
+        if not self.safe and math.isfinite(whole):
+            self.board.prove(min(self.objective.real(whole), self.ceiling), _PROOF)
+
+
+def _tune(parameters: Any, structure: Structure, workers: int) -> None:
+    """Choose the searches by structure. With few workers CP-SAT's own choice finds no bound."""
+    costs, shop = structure.costs, structure.shop
+    dedicated = not structure.pooled and all(len(choices) == 1 for choices in structure.choices)
+    parameters.use_strong_propagation_in_disjunctive = dedicated and costs.has_job_costs
+    if shop.size > 300 or len(structure.arcs) > 5000:
+        parameters.cp_model_probing_level = 0
+        parameters.symmetry_level = 0
+    balances_loads = not dedicated and costs.overall[Measure.MAKESPAN] > 0
+    if workers == 1:
+        parameters.linearization_level = int(balances_loads)
+    elif workers < 8:
+        searches = ["default_lp", "no_lp"] if balances_loads else ["no_lp", "quick_restart_no_lp"]
+        parameters.subsolvers.extend([*searches, "core", "default_lp"][: max(workers - 1, 1)])

@@ -1,0 +1,54 @@
+"""Real coefficients for CP-SAT, rounded so that no feasible plan is lost or overpriced."""
+
+import math
+from typing import Any
+
+from ortools.sat.python import cp_model
+
+from cpsched.numeric.grid import common_unit
+
+# (coefficient, an expression that is never negative, the most that the expression can be)
+Addend = tuple[float, Any, int]
+
+
+def add_at_least_zero(model: cp_model.CpModel, addends: list[Addend], constant: float) -> Any:
+    """sum + constant >= 0, with every number rounded up."""
+    reach = abs(constant) + sum(abs(weight) * most for weight, _, most in addends)
+    scale = 2.0 ** math.floor(math.log2(1e14 / max(reach, 1e-30)))
+    total = sum(math.ceil(weight * scale) * term for weight, term, most in addends if most)
+    return model.add(total + math.ceil(constant * scale) + 1 >= 0)
+
+
+class Objective:
+    """A weighted sum with whole weights that never exceeds the real one."""
+
+    def __init__(self, constant: float = 0.0) -> None:
+        self.constant = constant
+        self.unit = 1.0
+        self._addends: list[Addend] = []
+
+    def add(self, weight: float, term: Any, most: int = 1) -> None:
+        if weight and most:
+            self._addends.append((float(weight), term, int(most)))
+
+    def minimize(self, model: cp_model.CpModel, ceiling: float) -> None:
+        """Set the objective, and exclude what costs more than `ceiling`."""
+        weights = {weight for weight, _, _ in self._addends}
+        reach = sum(abs(weight) * most for weight, _, most in self._addends)
+        finest = max(reach, 1e-30) / 2**52
+        exact = common_unit(weights)
+        if exact is not None and exact >= finest:
+            self.unit, whole = exact, {weight: round(weight / exact) for weight in weights}
+        else:
+            self.unit = max(finest, min(map(abs, weights), default=1.0) * 1e-7)
+            whole = {weight: math.floor(weight / self.unit) for weight in weights}
+        total = cp_model.LinearExpr.weighted_sum(
+            [term for _, term, _ in self._addends], [whole[w] for w, _, _ in self._addends]
+        )
+        if ceiling - self.constant < reach:
+            room = (ceiling + 1e-9 * abs(ceiling) + 1e-9 - self.constant) / self.unit
+            model.add(total <= math.floor(room + 1e-6))
+        model.minimize(total)
+
+    def real(self, whole: float) -> float:
+        return self.constant + whole * self.unit

@@ -1,0 +1,80 @@
+"""Runs CP-SAT on the shared clock."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.shop import Ints
+
+
+@dataclass(frozen=True)
+class Effort:
+    workers: int = 1
+    seed: int = 0
+    presolve: bool = True
+
+
+def new_solver(clock: Clock, effort: Effort) -> cp_model.CpSolver:
+    solver = cp_model.CpSolver()
+    parameters = solver.parameters
+    parameters.num_workers = effort.workers
+    parameters.random_seed = effort.seed % 2**31
+    parameters.cp_model_presolve = effort.presolve
+    parameters.catch_sigint_signal = False
+    parameters.absolute_gap_limit = 0
+    # OR-Tools 9.15 can prove a wrong optimum through this presolve step (google/or-tools#5293).
+    parameters.presolve_inclusion_work_limit = 0
+    if clock.by_work:
+        # One of CP-SAT's deterministic units takes several seconds on scheduling models.
+        parameters.max_deterministic_time = clock.left / 5
+    else:
+        parameters.max_time_in_seconds = clock.left
+    return solver
+
+
+class _Solutions(cp_model.CpSolverSolutionCallback):
+    def __init__(self, receive: Callable[[Ints], None]) -> None:
+        super().__init__()
+        self._receive = receive
+
+    def on_solution_callback(self) -> None:
+        self._receive(np.array(self.response_proto.solution, np.int64))
+
+
+def run(
+    solver: cp_model.CpSolver,
+    model: cp_model.CpModel,
+    clock: Clock,
+    on_solution: Callable[[Ints], None] | None = None,
+    on_bound: Callable[[float], None] | None = None,
+) -> Any:
+    """Solve until done or stopped. An error in a callback ends the search and is raised here."""
+    errors: list[BaseException] = []
+
+    def guarded(callback: Callable[[Any], None]) -> Callable[[Any], None]:
+        def call(argument: Any) -> None:
+            try:
+                callback(argument)
+            except BaseException as error:
+                errors.append(error)
+            if errors or clock.stopped:
+                solver.stop_search()
+
+        return call
+
+    if not clock.running:
+        return cp_model.UNKNOWN
+    if on_bound:
+        solver.best_bound_callback = guarded(on_bound)
+    with clock.on_stop(solver.stop_search):
+        status = solver.solve(model, _Solutions(guarded(on_solution)) if on_solution else None)
+    clock.charge(5 * solver.deterministic_time + 0.01)
+    if errors:
+        raise errors[0]
+    if status == cp_model.MODEL_INVALID:
+        raise RuntimeError(f"CP-SAT rejected the model: {model.validate()[:300]}")
+    return status

@@ -1,0 +1,284 @@
+"""The variables and constraints that make a schedule feasible."""
+
+import heapq
+import itertools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.costs import Costs, Regime
+from cpsched.numeric.grid import Grid
+from cpsched.numeric.shop import ALWAYS, Ints, Plan
+
+EMPTY = -1  # stands for the idle machine before the first operation and after the last
+
+
+class OutOfTimeError(Exception):
+    """The clock ran out while the model was being built."""
+
+
+class Arc(NamedTuple):
+    """`after` directly follows `before` on `machine`."""
+
+    machine: int
+    before: int
+    after: int
+    literal: Any
+
+
+def is_pooled(costs: Costs) -> bool:
+    """Whether the machines can be one resource of many units, which leaves them no symmetry."""
+    shop = costs.shop
+    if len(shop.classes) > 1 or shop.machine_count == 1 or shop.has_history:
+        return False
+    return shop.single_stage if needs_arcs(costs) else bool(shop.shortest.min() > 0)
+
+
+def needs_arcs(costs: Costs) -> bool:
+    return costs.shop.has_setups or costs.regime is Regime.NORMAL_SUMS
+
+
+def model_size(costs: Costs) -> int:
+    """About how many choices the model has."""
+    loads = costs.shop.eligible.sum(axis=0)[: 1 if is_pooled(costs) else None]
+    return int((loads**2).sum() if needs_arcs(costs) else loads.sum())
+
+
+class Structure:
+    """`safe` rounds against the plan, so that any solution is feasible with the true numbers."""
+
+    def __init__(
+        self, costs: Costs, grid: Grid, domains: tuple[Ints, Ints], clock: Clock, safe: bool = False
+    ) -> None:
+        self.model = cp_model.CpModel()
+        self.costs, self.shop, self.grid, self._clock = costs, costs.shop, grid, clock
+        self._round = grid.up if safe else grid.down
+        self.earliest, self.latest = domains
+        self.lengths: Ints = self._round(self.shop.duration)
+        self.setup_lengths: Ints = self._round(self.shop.setups)
+        self.pooled = is_pooled(costs) and (needs_arcs(costs) or self.lengths.min() > 0)
+        self.starts: list[Any] = []
+        self.ends: list[Any] = []
+        self.choices: list[dict[int, Any]] = []
+        self.arcs: list[Arc] = []
+        self._on_machine: list[list[Any]] = [[] for _ in range(self.shop.machine_count)]
+        self._intervals: list[Any] = []
+        for operation in range(self.shop.size):
+            self._add_operation(operation)
+        self._add_machines()
+        if self.shop.problem.shifts:
+            self._add_shifts()
+
+    def check_clock(self) -> None:
+        if not self._clock.running:
+            raise OutOfTimeError
+
+    def _machine_options(self, operation: int) -> list[int]:
+        if self.pooled:
+            return [0]
+        shop = self.shop
+        # Among identical machines, the k-th operation that can use them needs only the first k.
+        return sorted(
+            machine
+            for group in shop.classes
+            if shop.eligible[operation, group[0]]
+            for machine in group[: len(self._on_machine[group[0]]) + 1]
+        )
+
+    def _add_operation(self, operation: int) -> None:
+        self.check_clock()
+        model, shop = self.model, self.shop
+        lengths = {m: int(self.lengths[operation, m]) for m in self._machine_options(operation)}
+        low, high = int(self.earliest[operation]), int(self.latest[operation])
+        shortest = min(lengths.values())
+        top = max(high - shortest, low)
+        start = model.new_int_var(low, low if shop.started[operation] else top, "")
+        if high - shortest < low:
+            model.add_bool_or([])
+        if not shop.started[operation]:
+            model.add(start >= int(self._round(shop.release[operation])))
+        choices: dict[int, Any] = dict.fromkeys(lengths, True)
+        if len(lengths) > 1:
+            choices = {machine: model.new_bool_var("") for machine in lengths}
+            model.add_exactly_one(choices.values())
+        end: Any = start + shortest
+        if len(set(lengths.values())) == 1:
+            interval = model.new_fixed_size_interval_var(start, shortest, "")
+        else:
+            size = model.new_int_var_from_domain(
+                cp_model.Domain.from_values(sorted(set(lengths.values()))), ""
+            )
+            end = model.new_int_var(low + shortest, top + shortest, "")
+            interval = model.new_interval_var(start, size, end, "")
+            for machine, chosen in choices.items():
+                model.add(size == lengths[machine]).only_enforce_if(chosen)
+        for machine, chosen in choices.items():
+            length = lengths[machine]
+            self._on_machine[machine].append(
+                interval
+                if chosen is True
+                else model.new_optional_fixed_size_interval_var(start, length, chosen, "")
+            )
+            if shop.windows[machine] != ALWAYS:
+                spans = [
+                    [int(self._round(opens)), int(self.grid.down(closes)) - length]
+                    for opens, closes in shop.windows[machine]
+                ]
+                allowed = cp_model.Domain.from_intervals([s for s in spans if s[0] <= s[1]])
+                model.add_linear_expression_in_domain(start, allowed).only_enforce_if(chosen)
+        if operation > shop.first[shop.job_of[operation]]:
+            model.add(start >= self.ends[-1])
+        self.starts.append(start)
+        self.ends.append(end)
+        self.choices.append(choices)
+        self._intervals.append(interval)
+
+    def _add_machines(self) -> None:
+        model, shop = self.model, self.shop
+        if self.pooled:
+            model.add_cumulative(self._intervals, [1] * shop.size, shop.machine_count)
+        else:
+            for intervals in self._on_machine:
+                model.add_no_overlap(intervals)
+        if needs_arcs(self.costs):
+            for machine in range(1 if self.pooled else shop.machine_count):
+                self._add_circuit(machine)
+            if not shop.single_stage and self.lengths.min() == 0:
+                self._forbid_instant_cycles()
+
+    def _add_circuit(self, machine: int) -> None:
+        model, shop = self.model, self.shop
+        members = [index for index, choices in enumerate(self.choices) if machine in choices]
+        if not members:
+            return
+        # Without idle time a job cannot be made safely tardy by waiting, as in the real shop.
+        gapless = self.costs.regime is Regime.NORMAL_SUMS and not self.costs.regular
+        node = {operation: index + 1 for index, operation in enumerate(members)} | {EMPTY: 0}
+        graph = []
+        for before in node:
+            self.check_clock()
+            for after in node:
+                same_job = (
+                    EMPTY not in (before, after) and shop.job_of[before] == shop.job_of[after]
+                )
+                if before == after or (same_job and after < before):
+                    continue
+                arc = Arc(machine, before, after, model.new_bool_var(""))
+                self.arcs.append(arc)
+                graph.append((node[before], node[after], arc.literal))
+                if after != EMPTY:
+                    free = 0 if before == EMPTY else self.ends[before]
+                    ready = free + int(self.setup_lengths[self.setup_index(arc)])
+                    start = self.starts[after]
+                    link = start == ready if gapless and self.grid.exact else start >= ready
+                    model.add(link).only_enforce_if(arc.literal)
+        if self.pooled:
+            model.add_multiple_circuit(graph)
+            model.add(sum(used for source, _, used in graph if source == 0) <= shop.machine_count)
+            return
+        chosen = [self.choices[operation][machine] for operation in members]
+        graph += [(i + 1, i + 1, ~used) for i, used in enumerate(chosen) if used is not True]
+        if not any(used is True for used in chosen):
+            idle = model.new_bool_var("")
+            graph.append((0, 0, idle))
+            for used in chosen:
+                model.add_implication(idle, ~used)
+        model.add_circuit(graph)
+
+    def setup_index(self, arc: Arc) -> tuple[int, int, int]:
+        shop = self.shop
+        before = shop.no_family if arc.before == EMPTY else shop.family[shop.job_of[arc.before]]
+        after = 0 if shop.started[arc.after] else shop.family[shop.job_of[arc.after]]
+        return int(shop.setup_group[arc.machine]), int(before), int(after)
+
+    def _forbid_instant_cycles(self) -> None:
+        """Times alone do not order operations of length 0."""
+        model, shop = self.model, self.shop
+        rank = [model.new_int_var(0, shop.size, "") for _ in range(shop.size)]
+        for index in np.flatnonzero(np.diff(shop.job_of) == 0).tolist():
+            model.add(rank[index] < rank[index + 1])
+        for arc in self.arcs:
+            if EMPTY not in (arc.before, arc.after):
+                model.add(rank[arc.before] < rank[arc.after]).only_enforce_if(arc.literal)
+
+    def _add_shifts(self) -> None:
+        """The capacity that a shift lacks is taken up by a fixed interval."""
+        steps = self.shop.capacity_steps
+        top = max(capacity for _, capacity in steps)
+        edges = [0]
+        for (_, before), (time, after) in itertools.pairwise(steps):
+            edge = self._round(time) if after > before else self.grid.down(time)
+            edges.append(max(int(edge), edges[-1]))
+        edges.append(max(int(self.latest.max()), edges[-1]) + 1)
+        intervals, demands = list(self._intervals), [1] * self.shop.size
+        for (begin, end), (_, capacity) in zip(itertools.pairwise(edges), steps, strict=True):
+            if end > begin and capacity < top + 1:
+                intervals.append(self.model.new_fixed_size_interval_var(begin, end - begin, ""))
+                demands.append(top + 1 - capacity)
+        self.model.add_cumulative(intervals, demands, top + 1)
+
+    def hints(self, plan: Plan) -> Iterator[tuple[Any, int]]:
+        """A plan as values of the main variables, with identical machines in canonical order."""
+        shop = self.shop
+        sequences = shop.sequences(plan)
+        label = np.zeros(shop.machine_count, int)
+        for group in shop.classes if not self.pooled else []:
+            label[sorted(group, key=lambda m: sequences[m].min(initial=shop.size))] = group
+        for operation, tick in enumerate(self.grid.down(plan.start).tolist()):
+            yield self.starts[operation], tick
+            for machine, chosen in self.choices[operation].items():
+                if chosen is not True:
+                    yield chosen, int(machine == label[plan.machine[operation]])
+        used = {
+            (label[machine], *pair)
+            for machine, sequence in enumerate(sequences)
+            for pair in itertools.pairwise([EMPTY, *sequence.tolist(), EMPTY])
+        }
+        for arc in self.arcs:
+            yield arc.literal, int(arc[:3] in used)
+
+    def read(self, values: Ints) -> Plan:
+        """The solution as a plan on the grid. Its times still need settling."""
+        shop = self.shop
+        start = values[[variable.index for variable in self.starts]]
+        machine = np.array([
+            next(m for m, chosen in choices.items() if chosen is True or values[chosen.index])
+            for choices in self.choices
+        ], np.int64)  # fmt: skip
+        end = start + self.lengths[np.arange(shop.size), machine]
+        links = [arc for arc in self.arcs if values[arc.literal.index] and arc.after != EMPTY]
+        order = self._running_order(start, end, links)
+        if self.pooled:
+            before = {arc.after: arc.before for arc in links}
+            fresh, free = itertools.count(), np.zeros(shop.machine_count, np.int64)
+            for operation in order.tolist():
+                if not links:
+                    machine[operation] = np.where(free <= start[operation], free, -1).argmax()
+                    free[machine[operation]] = end[operation]
+                elif before[operation] == EMPTY:
+                    machine[operation] = next(fresh)
+                else:
+                    machine[operation] = machine[before[operation]]
+        return Plan(order, machine, start * self.grid.tick)
+
+    def _running_order(self, start: Ints, end: Ints, links: list[Arc]) -> Ints:
+        shop = self.shop
+        following: list[list[int]] = [[] for _ in range(shop.size)]
+        waiting = [0] * shop.size
+        pairs = [(arc.before, arc.after) for arc in links if arc.before != EMPTY]
+        pairs += [(i, i + 1) for i in np.flatnonzero(np.diff(shop.job_of) == 0).tolist()]
+        for before, after in pairs:
+            following[before].append(after)
+            waiting[after] += 1
+        keys = list(zip(start.tolist(), end.tolist(), range(shop.size), strict=True))
+        ready, order = sorted(key for key in keys if not waiting[key[2]]), []
+        while ready:
+            order.append(heapq.heappop(ready)[2])
+            for after in following[order[-1]]:
+                waiting[after] -= 1
+                if not waiting[after]:
+                    heapq.heappush(ready, keys[after])
+        return np.array(order, np.int64)

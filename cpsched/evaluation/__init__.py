@@ -1,0 +1,1 @@
+"""The judge: feasibility, exact values and simulation. It knows no solver."""

@@ -1,0 +1,147 @@
+"""The last word on a schedule."""
+
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from cpsched.evaluation.feasibility import (
+    Step,
+    Violation,
+    running_order,
+    structural_violations,
+    timing_violations,
+)
+from cpsched.evaluation.simulation import block_size
+from cpsched.evaluation.valuation import Valuation
+from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.terms import Measure, risk_class
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TARGET_PRECISION = 0.003
+_MOST_SAMPLES = 1_000_000
+_MOST_DRAWS = 30_000_000
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A schedule's violations and figures. One that breaks a rule of timing has no figures."""
+
+    violations: tuple[Violation, ...] = ()
+    objective: float | None = None
+    terms: dict[str, float] = field(default_factory=dict)
+    method: str = "exact"
+    half_width: float = 0.0
+    samples: int = 0
+    seed: int = 0
+    job_rows: tuple[dict[str, Any], ...] = field(default=(), repr=False)
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+    @property
+    def jobs(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(list(self.job_rows))
+
+    def method_document(self) -> dict[str, Any]:
+        document: dict[str, Any] = {"method": self.method, "half_width": self.half_width}
+        if self.samples:
+            document |= {"confidence": 0.95, "samples": self.samples, "seed": self.seed}
+        return document
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "feasible": self.feasible,
+            "violations": [asdict(violation) for violation in self.violations],
+            "objective": self.objective,
+            "evaluation": self.method_document(),
+            "terms": self.terms,
+            "jobs": list(self.job_rows),
+        }
+
+
+def evaluate(
+    problem: Problem,
+    schedule: Schedule,
+    *,
+    seed: int = 0,
+    samples: int | None = None,
+    with_jobs: bool = True,
+) -> Evaluation:
+    """Check and value a schedule. By default a simulation runs until it is precise to 0.3 %."""
+    steps, violations = checked_steps(problem, schedule)
+    if violations:
+        return Evaluation(violations)
+    valuation = Valuation(problem, steps, seed)
+    promised = [i for i, job in enumerate(problem.jobs) if job.service_level is not None]
+    uncertain_promise = any(Measure.TARDY not in valuation.exact_jobs[i] for i in promised)
+    if not valuation.is_exact or uncertain_promise or (with_jobs and None in valuation.laws):
+        _simulate(valuation, samples, uncertain_promise)
+    rows = [_job_row(valuation, index) for index in range(len(problem.jobs)) if with_jobs]
+    return Evaluation(
+        violations=tuple(filter(None, (_broken_promise(valuation, index) for index in promised))),
+        objective=valuation.objective(),
+        terms=valuation.terms(),
+        method="exact" if valuation.is_exact else "simulation",
+        half_width=valuation.half_width(),
+        samples=valuation.objective_samples.count,
+        seed=seed,
+        job_rows=tuple(rows),
+    )
+
+
+def checked_steps(problem: Problem, schedule: Schedule) -> tuple[list[Step], tuple[Violation, ...]]:
+    if violations := tuple(structural_violations(problem, schedule)):
+        return [], violations
+    steps = running_order(problem, schedule)
+    return steps, tuple(timing_violations(problem, steps))
+
+
+def _simulate(valuation: Valuation, samples: int | None, has_promises: bool) -> None:
+    draws = sum(min(step.draws, 200) + (step.setup.variance > 0) for step in valuation.steps)
+    affordable = min(_MOST_SAMPLES, _MOST_DRAWS // draws)
+    least = min(affordable, 100_000 if has_promises else 20_000)
+    done = valuation.objective_samples
+    while True:
+        valuation.simulate_block()
+        if samples is not None:
+            if done.count >= samples:
+                return
+        elif done.count + block_size(valuation.problem) > affordable or (
+            done.count >= least
+            and valuation.half_width() <= TARGET_PRECISION * valuation.objective()
+        ):
+            return
+
+
+def _broken_promise(valuation: Valuation, index: int) -> Violation | None:
+    job, assured = valuation.problem.jobs[index], valuation.assured_on_time(index)
+    if job.service_level is None or assured >= job.service_level - 1e-9:
+        return None
+    basis = "" if Measure.TARDY in valuation.exact_jobs[index] else " at 95 % confidence"
+    return Violation(
+        "service level",
+        f"job {job.name!r} is on time with probability {assured:.4f}{basis}, "
+        f"and needs {job.service_level:g}",
+    )
+
+
+def _job_row(valuation: Valuation, index: int) -> dict[str, Any]:
+    step, measures = valuation.last_steps[index], valuation.job_measures(index)
+    mean, low, high = valuation.completion_summary(index)
+    return {
+        "name": step.job.name,
+        "completion": step.entry.end,
+        "due": step.job.due.mean if step.job.due else None,
+        "tardy_probability": measures[Measure.TARDY],
+        "expected_tardiness": measures[Measure.TARDINESS],
+        "tardiness_variance": measures[Measure.TARDINESS_VARIANCE],
+        "class": risk_class(measures[Measure.TARDY]),
+        "expected_completion": mean,
+        "completion_p05": low,
+        "completion_p95": high,
+        "method": "simulation" if valuation.laws[index] is None else "exact",
+    }

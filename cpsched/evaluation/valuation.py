@@ -1,0 +1,258 @@
+"""The value of each term of the objective: exact where it can be, simulated where it must be."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from cpsched.evaluation.closed_form import completion_sums
+from cpsched.evaluation.feasibility import Step, tolerance
+from cpsched.evaluation.lateness import (
+    Completion,
+    WeightedLateness,
+    expected_maximum,
+    tardiness_moments,
+)
+from cpsched.evaluation.simulation import Z_95, Average, Scenarios, block_size
+from cpsched.problem.data import NO_TIME, Problem
+from cpsched.problem.distributions import Floats, rounding_slack
+from cpsched.problem.terms import RISKY_FROM, RISKY_TO, TERMS, Measure, Term
+
+JobMeasures = dict[Measure, float]
+_DUE_DATE_MEASURES = (
+    *(Measure.TARDY, Measure.TARDINESS, Measure.EARLINESS),
+    *(Measure.TARDINESS_VARIANCE, Measure.RISKY),
+)
+_MAXIMA = (Measure.MAKESPAN, Measure.MAX_TARDINESS)
+
+
+def _completion_measures(problem: Problem, step: Step, end: float) -> JobMeasures:
+    if problem.batch_completion == "unit":
+        # Units leave the last operation evenly spaced, so on average before the batch does.
+        quantity = step.job.quantity
+        end -= step.duration.mean * step.draws * (quantity - 1) / (2 * quantity)
+    return {Measure.COMPLETION: end, Measure.FLOW_TIME: end - step.job.release}
+
+
+def _due_date_measures(late: float, tardiness: float, variance: float, lead: float) -> JobMeasures:
+    """`lead` is the mean due date minus the mean completion."""
+    risky = float(RISKY_FROM <= late <= RISKY_TO)
+    values = late, tardiness, max(tardiness + lead, 0.0), variance, risky
+    return dict(zip(_DUE_DATE_MEASURES, values, strict=True))
+
+
+@dataclass
+class _JobSamples:
+    completion: Average
+    tardy: Average
+    tardiness: Average
+    earliness: Average
+    completion_range: tuple[float, float] = (0.0, 0.0)
+
+
+class Valuation:
+    """What is known about one feasible schedule. `simulate_block` fills in what is not exact."""
+
+    def __init__(self, problem: Problem, steps: list[Step], seed: int) -> None:
+        self.problem, self.steps, self.seed = problem, steps, seed
+        self.last_steps = sorted((s for s in steps if s.ends_job), key=lambda s: s.job_index)
+        self._sums = completion_sums(problem, steps)
+        self.laws = [
+            Completion.around(total.mean, problem.completion_noise)
+            if total and not problem.random_times
+            else total and total.law()
+            for total in self._sums
+        ]
+        self.objective_samples = Average()
+        self._blocks = 0
+        self._jobs: dict[int, _JobSamples] = defaultdict(
+            lambda: _JobSamples(Average(), Average(), Average(), Average())
+        )
+        self._maxima = {measure: Average() for measure in _MAXIMA}
+        self._terms = {name: TERMS[name] for name in problem.objective}
+        self._exact = {name: self._exact_value(term) for name, term in self._terms.items()}
+
+    @property
+    def is_exact(self) -> bool:
+        return None not in self._exact.values()
+
+    @cached_property
+    def _planned(self) -> list[JobMeasures]:
+        rows = []
+        for step in self.last_steps:
+            due, end = step.job.due, step.entry.end
+            lead = due.mean - end if due else 0.0
+            late = due is not None and -lead > rounding_slack(due.mean)
+            measures = _due_date_measures(float(late), -lead if late else 0.0, 0.0, lead)
+            rows.append(measures | _completion_measures(self.problem, step, end))
+        return rows
+
+    @cached_property
+    def exact_jobs(self) -> list[JobMeasures]:
+        """For each job, the expected measures that have a closed form."""
+        rows = []
+        for step, total, law in zip(self.last_steps, self._sums, self.laws, strict=True):
+            row = _completion_measures(self.problem, step, total.mean) if total else {}
+            if step.job.due is None:
+                row |= _due_date_measures(0.0, 0.0, 0.0, 0.0)
+            elif law is not None:
+                late, mean, variance = map(float, tardiness_moments(law, step.job.due))
+                row |= _due_date_measures(late, mean, variance, step.job.due.mean - law.mean)
+            rows.append(row)
+        return rows
+
+    def _weighted_sum(self, term: Term, rows: list[JobMeasures]) -> float:
+        return math.fsum(
+            term.job_weight(self.problem, job) * row[term.measure]
+            for job, row in zip(self.problem.jobs, rows, strict=True)
+        )
+
+    def _exact_value(self, term: Term) -> float | None:
+        if term.measure is Measure.SETUP:
+            return math.fsum(step.setup.mean for step in self.steps)
+        if term.measure is Measure.MOVED:
+            slack = tolerance(self.problem)
+            return float(sum(_has_moved(step, slack) for step in self.steps))
+        if term.measure in _MAXIMA:
+            return self._expected_maximum(term) if term.expected else self._planned_maximum(term)
+        rows = self.exact_jobs if term.expected else self._planned
+        return self._weighted_sum(term, rows) if all(term.measure in row for row in rows) else None
+
+    def _planned_maximum(self, term: Term) -> float:
+        if term.measure is Measure.MAKESPAN:
+            return max(step.entry.end for step in self.last_steps)
+        rows = zip(self.problem.jobs, self._planned, strict=True)
+        return max(job.weight * row[Measure.TARDINESS] for job, row in rows)
+
+    def _expected_maximum(self, term: Term) -> float | None:
+        problem, makespan = self.problem, term.measure is Measure.MAKESPAN
+        if problem.random_times:
+            final = self._sums[self.steps[-1].job_index]
+            one_machine = len({step.entry.machine for step in self.steps}) == 1
+            return final.mean if makespan and one_machine and final else None
+        dates = [job.due for job in problem.jobs if job.due and not makespan]
+        if not problem.completion_noise and not any(due.variance for due in dates):
+            return self._planned_maximum(term)
+        return expected_maximum(
+            [
+                WeightedLateness(1.0, law, NO_TIME)
+                if makespan or job.due is None
+                else WeightedLateness(job.weight, law, job.due)
+                for job, law in zip(problem.jobs, self.laws, strict=True)
+                if law is not None and (makespan or job.due)
+            ]
+        )
+
+    def simulate_block(self) -> Floats:
+        """Run one more block, and return each scenario's share of the simulated terms."""
+        scenarios = Scenarios(self.seed, self._blocks, block_size(self.problem))
+        self._blocks += 1
+        simulated = [
+            (self._terms[name], weight)
+            for name, weight in self.problem.objective.items()
+            if self._exact[name] is None
+        ]
+        total = np.zeros(scenarios.size)
+        maxima = {measure: np.zeros(scenarios.size) for measure in _MAXIMA}
+        for step, end in scenarios.completions(self.problem, self.steps):
+            values = self._record_job(step, end, scenarios.lateness(step, end))
+            np.maximum(maxima[Measure.MAKESPAN], end, out=maxima[Measure.MAKESPAN])
+            worst = maxima[Measure.MAX_TARDINESS]
+            np.maximum(worst, step.job.weight * values[Measure.TARDINESS], out=worst)
+            exact = self.exact_jobs[step.job_index]
+            for term, weight in simulated:
+                if term.measure in values and term.measure not in exact:
+                    total += weight * term.job_weight(self.problem, step.job) * values[term.measure]
+        for measure, maximum in maxima.items():
+            self._maxima[measure].add(maximum)
+            total += maximum * sum(weight for term, weight in simulated if term.measure is measure)
+        self.objective_samples.add(total)
+        return total
+
+    def _record_job(self, step: Step, end: Floats, late: Floats) -> dict[Measure, Floats]:
+        samples = self._jobs[step.job_index]
+        tardy, tardiness = (late > 0).astype(float), np.maximum(late, 0.0)
+        if samples.completion.count == 0:
+            low, high = np.quantile(end, (0.05, 0.95))
+            samples.completion_range = float(low), float(high)
+        samples.completion.add(end)
+        samples.tardy.add(tardy)
+        samples.tardiness.add(tardiness)
+        samples.earliness.add(tardiness - late)
+        return {
+            Measure.COMPLETION: end,
+            Measure.FLOW_TIME: end,
+            Measure.TARDY: tardy,
+            Measure.TARDINESS: tardiness,
+            Measure.EARLINESS: tardiness - late,
+            Measure.TARDINESS_VARIANCE: (tardiness - samples.tardiness.mean) ** 2,
+        }
+
+    def job_measures(self, index: int) -> JobMeasures:
+        """A job's expected measures: the exact ones, and estimates of the rest once simulated."""
+        if index not in self._jobs:
+            return self.exact_jobs[index]
+        samples = self._jobs[index]
+        moments = samples.tardy.mean, samples.tardiness.mean, samples.tardiness.variance
+        return (
+            _due_date_measures(*moments, samples.earliness.mean - samples.tardiness.mean)
+            | _completion_measures(self.problem, self.last_steps[index], samples.completion.mean)
+            | self.exact_jobs[index]
+        )
+
+    def completion_summary(self, index: int) -> tuple[float, float, float]:
+        """The mean of a job's completion, and its 5th and 95th percentiles."""
+        law, total = self.laws[index], self._sums[index]
+        if law is not None:
+            return law.mean, law.quantile(0.05), law.quantile(0.95)
+        samples = self._jobs[index]
+        return total.mean if total else samples.completion.mean, *samples.completion_range
+
+    def assured_on_time(self, index: int) -> float:
+        """P(on time): exact, or the one-sided 95 % lower limit (Clopper-Pearson) of an estimate."""
+        if Measure.TARDY in self.exact_jobs[index]:
+            return 1 - self.exact_jobs[index][Measure.TARDY]
+        tardy = self._jobs[index].tardy
+        on_time = round((1 - tardy.mean) * tardy.count)
+        if on_time == 0:
+            return 0.0
+        return float(special.betaincinv(on_time, tardy.count - on_time + 1, 0.05))
+
+    def terms(self) -> dict[str, float]:
+        values = {}
+        for name, term in self._terms.items():
+            if (exact := self._exact[name]) is not None:
+                values[name] = float(exact)
+            elif term.measure in _MAXIMA:
+                values[name] = self._maxima[term.measure].mean
+            else:
+                rows = [self.job_measures(index) for index in range(len(self.last_steps))]
+                values[name] = self._weighted_sum(term, rows)
+        return values
+
+    def objective(self) -> float:
+        weights = self.problem.objective
+        return math.fsum(weights[name] * value for name, value in self.terms().items())
+
+    def half_width(self) -> float:
+        if self.is_exact:
+            return 0.0
+        # A job too near a class boundary to call could count either way.
+        doubt = 0.0
+        for index, samples in self._jobs.items():
+            if Measure.RISKY not in self.exact_jobs[index]:
+                noise = Z_95 * math.sqrt(RISKY_FROM / samples.tardy.count)
+                if min(abs(samples.tardy.mean - edge) for edge in (RISKY_FROM, RISKY_TO)) < noise:
+                    doubt += self.problem.jobs[index].weight
+        risky_weight = self.problem.objective.get("risky_jobs", 0.0)
+        return self.objective_samples.half_width + risky_weight * doubt
+
+
+def _has_moved(step: Step, slack: float) -> bool:
+    previous = step.operation.previous
+    return previous is not None and (
+        previous[0] != step.entry.machine or abs(previous[1] - step.entry.start) > slack
+    )

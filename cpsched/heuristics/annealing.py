@@ -1,0 +1,78 @@
+"""The cooling schedule that the local searches share."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from cpsched.numeric.board import Board
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.cost_kernels import Pricing, make_pricing
+from cpsched.numeric.costs import Costs
+from cpsched.numeric.shop import Plan
+from cpsched.problem.distributions import Floats
+
+_CHUNK_SECONDS = 0.01
+NO_RECORD = np.zeros(0)
+
+
+class Walk(Protocol):
+    """A local search's state."""
+
+    seconds_per_move: float
+    heat: tuple[float, float]  # first and last temperature, as shares of a typical rise in cost
+
+    def restart(self, plan: Plan) -> None: ...
+
+    def advance(self, temperature: float, moves: int, rises: Floats) -> float:
+        """Make moves, and return the best value since the restart."""
+
+    def best_plan(self) -> Plan | None: ...
+
+
+def search_pricing(costs: Costs, start: Plan, value: float) -> Pricing:
+    """The costs for a search from `start`. A broken limit costs several times what a job does."""
+    shop = costs.shop
+    rates = costs.linear + sum(costs.plain.values()) + sum(costs.expected.values())
+    rough = (rates.max() + sum(costs.overall.values())) * shop.typical_duration + 1.0
+    penalty = 8 * (value / math.sqrt(shop.job_count) if 0 < value < math.inf else rough)
+    horizon = 1.5 * max(shop.ends(start).max(), costs.settled if costs.may_wait else 0.0)
+    return make_pricing(costs, horizon, penalty)
+
+
+def cool(walk: Walk, clock: Clock, hottest: float, coldest: float) -> float:
+    """One run from hot to cold, as long as the clock."""
+    moves = max(int(_CHUNK_SECONDS / walk.seconds_per_move), 2)
+    best = math.inf
+    while clock.running:
+        temperature = hottest * (coldest / hottest) ** (clock.elapsed / clock.limit)
+        best = walk.advance(temperature, moves, NO_RECORD)
+        clock.charge(_CHUNK_SECONDS)
+    return best
+
+
+def typical_rise(walk: Walk, clock: Clock) -> float:
+    """The cost of a cheap uphill move from a local optimum."""
+    moves = int(np.clip(0.03 / walk.seconds_per_move, 50, 100_000))
+    walk.advance(0.0, moves, NO_RECORD)
+    rises = np.zeros(moves)
+    value = walk.advance(0.0, moves + 1, rises)
+    clock.charge(0.06)
+    rises = rises[np.isfinite(rises) & (rises > 1e-7 * abs(value))]
+    return float(np.median(rises)) if len(rises) else abs(value) * 0.01 + 1e-9
+
+
+def anneal(walk: Walk, board: Board, fallback: Plan, clock: Clock, seed: int) -> None:
+    """Cool again and again, in ever longer runs, each from the board's best plan."""
+    rng = np.random.default_rng(seed)
+    walk.restart(board.best()[0] or fallback)
+    rise = typical_rise(walk, clock)
+    board.offer(walk.best_plan())
+    length = max(walk.seconds_per_move * 4 * board.shop.size**2, 0.1)
+    while clock.running:
+        walk.restart(board.best()[0] or walk.best_plan() or fallback)
+        run = clock.share(1.0, length if clock.left > 1.6 * length else math.inf)
+        hottest, coldest = (rise * share for share in walk.heat)
+        cool(walk, run, hottest * rng.choice((0.3, 1.0, 1.0, 2.0)), coldest)
+        board.offer(walk.best_plan())
+        length = min(length * 1.6, max(length, walk.seconds_per_move * 2500 * board.shop.size**2))

@@ -1,0 +1,107 @@
+"""Where the methods meet: the best plan and the best bound so far."""
+
+import math
+import threading
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.costs import Costs
+from cpsched.numeric.grid import objective_step
+from cpsched.numeric.shop import Plan
+from cpsched.problem.errors import CertificateError
+
+ABSOLUTE_GAP = 1e-6
+Witness = dict[str, Any]
+# Bounds of these kinds rest on a solver's word. All others can be recomputed from their witness.
+SOLVER_PROOFS = ("cp-sat", "set-partitioning")
+
+
+def is_closed(value: float, bound: float, gap: float) -> bool:
+    return math.isfinite(value) and value - bound <= max(gap * abs(value), ABSOLUTE_GAP)
+
+
+def bound_noise(value: float) -> float:
+    """How far floating-point error can lift a bound above the value that it equals."""
+    return 1e-8 + 1e-9 * abs(value)
+
+
+def rounded_up(bound: float, step: float | None) -> float:
+    if step is None or not math.isfinite(bound):
+        return bound
+    return max(bound, math.ceil((bound - bound_noise(bound)) / step - 1e-6) * step)
+
+
+class Board:
+    """Thread-safe. Stops the clock when the gap closes or the problem proves infeasible."""
+
+    def __init__(
+        self,
+        costs: Costs,
+        judge: Callable[[Plan], float],
+        clock: Clock,
+        gap: float,
+        on_change: Callable[["Board"], None] = lambda _: None,
+    ) -> None:
+        self.costs, self.shop, self.gap = costs, costs.shop, gap
+        self._judge, self._clock, self._on_change = judge, clock, on_change
+        self._lock = threading.RLock()
+        self.plan: Plan | None = None
+        self.value = math.inf
+        self.bound = 0.0
+        self.proof: Witness = {"method": "zero"}
+        # The best bound that can be recomputed without a solver, if `proof` cannot.
+        self.witnessed: tuple[float, Witness] = 0.0, self.proof
+        # Any plan no worse than the best one ends each job within these times.
+        self.completion_range = (
+            np.zeros(self.shop.job_count),
+            np.full(self.shop.job_count, np.inf),
+        )
+
+    @cached_property
+    def step(self) -> float | None:
+        return objective_step(self.costs)
+
+    @property
+    def closed(self) -> bool:
+        return self.bound == math.inf or is_closed(self.value, self.bound, self.gap)
+
+    @property
+    def relative_gap(self) -> float:
+        return 1 - self.bound / self.value if 0 < self.value < math.inf else float(self.value > 0)
+
+    def best(self) -> tuple[Plan | None, float]:
+        with self._lock:
+            return self.plan, self.value
+
+    def offer(self, plan: Plan | None) -> float:
+        """Judge a plan, keep it if it is the best so far, and return its value."""
+        value = math.inf if plan is None else self._judge(plan)
+        with self._lock:
+            if value < self.value:
+                self.plan, self.value = plan, value
+                self._changed()
+        return value
+
+    def prove(self, bound: float, proof: Witness) -> None:
+        """Record a lower bound. inf says that the problem is infeasible."""
+        bound = rounded_up(bound, self.step)
+        with self._lock:
+            if proof["method"] not in SOLVER_PROOFS and bound > self.witnessed[0]:
+                self.witnessed = bound, proof
+            if bound > self.bound:
+                self.bound, self.proof = bound, proof
+                self._changed()
+
+    def _changed(self) -> None:
+        if self.bound > self.value + bound_noise(self.value):
+            raise CertificateError(
+                f"the {self.proof['method']} bound {self.bound!r} is above the exact value "
+                f"{self.value!r} of a feasible schedule; please report this problem"
+            )
+        self._on_change(self)
+        if self.closed:
+            self._clock.stop()

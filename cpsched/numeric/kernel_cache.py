@@ -1,0 +1,55 @@
+"""Where compiled kernels are kept. Importing this does not import numba."""
+
+import getpass
+import hashlib
+import os
+import platform
+import re
+import sys
+import tempfile
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent.parent
+# Imported kernels are compiled into their callers, which numba's own cache overlooks.
+_IMPORTED_KERNELS = re.compile(r"^from (cpsched\.\w+\.(?:jit|\w+_kernels)) import", re.MULTILINE)
+
+
+@cache
+def _root() -> Path | None:
+    """The first folder that can be written and is the user's own."""
+    candidates = [Path(chosen)] if (chosen := os.environ.get("CPSCHED_CACHE_DIR")) else []
+    candidates.append(_PACKAGE / "__pycache__" / "kernels")
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    candidates += [Path(home) / "cpsched", Path(tempfile.gettempdir()) / f"cpsched-{user}"]
+    for folder in candidates:
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            if not isinstance(user, int) or folder.stat().st_uid == user:
+                return folder
+        except OSError:
+            continue
+    return None
+
+
+def _source(module: str) -> Path:
+    return _PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")
+
+
+@cache
+def cache_folder(module: str) -> Path | None:
+    """A folder for one module's kernels, named for all that their machine code depends on."""
+    root = _root()
+    if root is None:
+        return None
+    own = _source(module)
+    setting = sys.version, platform.machine(), metadata.version("numba"), str(own)
+    digest = hashlib.sha256(repr(setting).encode())
+    for source in (own, *map(_source, _IMPORTED_KERNELS.findall(own.read_text("utf-8")))):
+        digest.update(source.read_bytes() + str(source.stat().st_mtime).encode())
+    folder = root / f"{own.stem}-{digest.hexdigest()[:12]}"
+    folder.mkdir(exist_ok=True)
+    return folder

@@ -1,0 +1,212 @@
+"""A problem as arrays. Operations are numbered job by job."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpsched.problem import limits
+from cpsched.problem.data import Entry, Problem, Schedule, Window
+from cpsched.problem.distributions import Floats
+from cpsched.problem.errors import InputError
+from cpsched.problem.parsing import merge_windows
+
+Ints = NDArray[np.int64]
+ALWAYS: tuple[Window, ...] = ((0.0, math.inf),)
+
+
+class Plan(NamedTuple):
+    """A schedule as arrays. `order` lists the operations so that jobs and machines run forward."""
+
+    order: Ints
+    machine: Ints
+    start: Floats
+
+
+class Shop:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        jobs = problem.jobs
+        lengths = [len(job.operations) for job in jobs]
+        self.job_count, self.machine_count = len(jobs), len(problem.machines)
+        self.size = sum(lengths)
+        self.first: Ints = np.concatenate(([0], np.cumsum(lengths))).astype(np.int64)
+        self.last: Ints = self.first[1:] - 1
+        self.job_of: Ints = np.repeat(np.arange(len(jobs), dtype=np.int64), lengths)
+        self.windows = [ALWAYS if m.available is None else m.available for m in problem.machines]
+        self._read_operations()
+        self._read_setups()
+
+    def _read_operations(self) -> None:
+        problem = self.problem
+        _check_cells(self.size * self.machine_count, "operations x machines")
+        self.duration = np.full((self.size, self.machine_count), math.inf)
+        self.variance = np.zeros((self.size, self.machine_count))
+        self.release = np.zeros(self.size)
+        self.started = np.zeros(self.size, bool)
+        self.previous: dict[int, tuple[int, float]] = {}
+        columns: dict[tuple[str, ...], Ints] = {}
+        for index, operation in enumerate(problem.operations()):
+            job = problem.jobs[self.job_of[index]]
+            if operation.machines not in columns:
+                columns[operation.machines] = np.array(
+                    [problem.machine_index[name] for name in operation.machines]
+                )
+            where, draws = columns[operation.machines], job.draws(operation)
+            self.duration[index, where] = [draws * time.mean for time in operation.durations]
+            self.variance[index, where] = [draws * time.variance for time in operation.durations]
+            self.release[index] = max(job.release, problem.now)
+            if operation.started is not None:
+                self.release[index], self.started[index] = operation.started, True
+            if operation.previous and problem.objective.get("moved_operations"):
+                machine, start = operation.previous
+                self.previous[index] = problem.machine_index[machine], start
+        self.eligible = np.isfinite(self.duration)
+        self.shortest: Floats = self.duration.min(axis=1)
+        self.longest: Floats = np.where(self.eligible, self.duration, 0.0).max(axis=1)
+
+    def _read_setups(self) -> None:
+        """Family 0 stands for all that no setup names. The last row is an empty machine."""
+        problem = self.problem
+        named = [name for setup in problem.setups for name in (setup.before, setup.after) if name]
+        families = {name: index + 1 for index, name in enumerate(dict.fromkeys(named))}
+        own = dict.fromkeys(setup.machine for setup in problem.setups if setup.machine)
+        groups = {name: index + 1 for index, name in enumerate(own)}
+        self.no_family = len(families) + 1
+        shape = len(groups) + 1, self.no_family + 1, self.no_family
+        _check_cells(math.prod(shape), "pairs of setup families")
+        self.family = np.array([families.get(job.family, 0) for job in problem.jobs], np.int64)
+        self.setup_group = np.array([groups.get(m.name, 0) for m in problem.machines], np.int64)
+        self.setups, self.setup_variances = np.zeros(shape), np.zeros(shape)
+        for setup in sorted(problem.setups, key=lambda setup: setup.machine is not None):
+            group = groups[setup.machine] if setup.machine else slice(None)
+            row = families[setup.before] if setup.before else self.no_family
+            self.setups[group, row, families[setup.after]] = setup.duration.mean
+            self.setup_variances[group, row, families[setup.after]] = setup.duration.variance
+        self.has_setups = bool(self.setups.any() or self.setup_variances.any())
+
+    @property
+    def single_stage(self) -> bool:
+        return self.size == self.job_count
+
+    @cached_property
+    def has_history(self) -> bool:
+        return bool(self.previous) or bool(self.started.any())
+
+    @cached_property
+    def has_windows(self) -> bool:
+        return any(windows != ALWAYS for windows in self.windows)
+
+    @cached_property
+    def classes(self) -> list[list[int]]:
+        """Groups of machines that can trade their whole sequences without any effect."""
+        # Moments do not tell distributions apart, so differing random times keep machines apart.
+        unrelated = any(
+            len(set(operation.durations)) > 1 and any(time.variance for time in operation.durations)
+            for operation in self.problem.operations()
+        )
+        if self.previous or unrelated:
+            return [[machine] for machine in range(self.machine_count)]
+        groups: dict[object, list[int]] = {}
+        for machine in range(self.machine_count):
+            key = self.duration[:, machine].tobytes(), self.windows[machine]
+            groups.setdefault((key, int(self.setup_group[machine])), []).append(machine)
+        return list(groups.values())
+
+    @cached_property
+    def lines(self) -> list[tuple[Window, ...]]:
+        """The shifts in layers: line k is open while the capacity is above k."""
+        shifts = self.problem.shifts
+        count = min(self.machine_count, max((shift.capacity for shift in shifts), default=0))
+        return [
+            merge_windows([(shift.start, shift.end) for shift in shifts if shift.capacity > line])
+            for line in range(count)
+        ]
+
+    @cached_property
+    def capacity_steps(self) -> list[tuple[float, int]]:
+        """(time, capacity from then on) of the shifts, starting at time 0."""
+        steps = {0.0: 0}
+        for shift in self.problem.shifts:
+            steps[shift.start], steps[shift.end] = min(shift.capacity, self.machine_count), 0
+        return sorted(steps.items())
+
+    @cached_property
+    def longest_setup(self) -> Floats:
+        """For each operation, the most that a setup before it can take."""
+        return np.asarray(self.setups.max(axis=(0, 1))[self.family[self.job_of]])
+
+    @cached_property
+    def heads(self) -> Floats:
+        """No operation can start earlier."""
+        heads = self.release.copy()
+        for index in np.flatnonzero(np.diff(self.job_of) == 0) + 1:
+            if not self.started[index]:
+                heads[index] = max(heads[index], heads[index - 1] + self.shortest[index - 1])
+        return heads
+
+    @cached_property
+    def tails(self) -> Floats:
+        """The least work that the job has left after each operation."""
+        done = np.cumsum(self.shortest)
+        return np.asarray(np.maximum(done[self.last][self.job_of] - done, 0.0))
+
+    @cached_property
+    def earliest_completion(self) -> Floats:
+        return self.heads[self.last] + self.shortest[self.last]
+
+    @cached_property
+    def typical_duration(self) -> float:
+        return float(self.shortest.mean()) or 1.0
+
+    def horizon(self, settled: float) -> float:
+        """Some optimum ends by this time, if waiting gains nothing after time `settled`."""
+        opening = [windows[-1][0] for windows in self.windows if windows]
+        opening += [shift.start for shift in self.problem.shifts]
+        opening += [start for _, start in self.previous.values()]
+        quiet = max(settled, float(self.release.max()), *opening, 0.0)
+        return quiet + float((self.longest + self.longest_setup).sum())
+
+    def ends(self, plan: Plan) -> Floats:
+        return plan.start + self.duration[np.arange(self.size), plan.machine]
+
+    def sequences(self, plan: Plan) -> list[Ints]:
+        machines = plan.machine[plan.order]
+        return [plan.order[machines == machine] for machine in range(self.machine_count)]
+
+    def setup_indices(self, plan: Plan) -> tuple[Ints, Ints, Ints]:
+        """For each operation, where its setup stands in `setups`."""
+        family = self.family[self.job_of]
+        before = np.full(self.size, self.no_family)
+        for sequence in self.sequences(plan):
+            before[sequence[1:]] = family[sequence[:-1]]
+        return self.setup_group[plan.machine], before, np.where(self.started, 0, family)
+
+    def schedule(self, plan: Plan) -> Schedule:
+        jobs, machines, ends = self.problem.jobs, self.problem.machines, self.ends(plan)
+        order = plan.order[np.argsort((plan.start + ends)[plan.order], kind="stable")]
+        columns = self.job_of, np.arange(self.size) - self.first[self.job_of], plan.machine
+        rows = zip(*(part[order].tolist() for part in (*columns, plan.start, ends)), strict=True)
+        return tuple(
+            Entry(jobs[job].name, step, machines[machine].name, start, end)
+            for job, step, machine, start, end in rows
+        )
+
+    def plan(self, entries: list[Entry]) -> Plan:
+        """The plan of a feasible schedule whose entries are in running order."""
+        index = self.problem.job_index
+        order = np.array([self.first[index[e.job]] + e.operation for e in entries], np.int64)
+        machine, start = np.zeros(self.size, np.int64), np.zeros(self.size)
+        machine[order] = [self.problem.machine_index[entry.machine] for entry in entries]
+        start[order] = [entry.start for entry in entries]
+        return Plan(order, machine, start)
+
+
+def _check_cells(cells: int, what: str) -> None:
+    if cells > limits.SOLVER_CELLS:
+        raise InputError(
+            f"{cells:,} {what} is past the solver's limit of {limits.SOLVER_CELLS:,}; "
+            "split the problem"
+        )

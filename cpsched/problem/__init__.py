@@ -1,0 +1,1 @@
+"""Frozen problem data, its validation and the builder."""

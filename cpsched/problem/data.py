@@ -1,0 +1,142 @@
+"""A validated problem and a schedule, as frozen data."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from cpsched.problem.distributions import Distribution, Fixed
+
+Window = tuple[float, float]
+NO_TIME = Fixed(0.0)
+
+
+@dataclass(frozen=True)
+class Machine:
+    name: str
+    available: tuple[Window, ...] | None = None  # sorted and merged; None is always open
+
+
+@dataclass(frozen=True)
+class Shift:
+    start: float
+    end: float
+    capacity: int
+
+
+@dataclass(frozen=True)
+class Operation:
+    machines: tuple[str, ...]
+    durations: tuple[Distribution, ...]  # one for all machines, or one for each
+    started: float | None = None  # history: this start, and a duration for the whole batch
+    previous: tuple[str, float] | None = None  # machine and start in an earlier plan
+
+    def duration_on(self, machine: str) -> Distribution:
+        return self.durations[self.machines.index(machine) if len(self.durations) > 1 else 0]
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    operations: tuple[Operation, ...]
+    family: str
+    weight: float = 1.0
+    earliness_weight: float = 1.0
+    release: float = 0.0
+    quantity: int = 1
+    due: Distribution | None = None
+    deadline: float | None = None
+    service_level: float | None = None
+
+    def draws(self, operation: Operation) -> int:
+        """How many draws of its duration an operation takes."""
+        return 1 if operation.started is not None else self.quantity
+
+
+@dataclass(frozen=True)
+class Setup:
+    before: str | None  # None for a machine's first setup
+    after: str
+    duration: Distribution
+    machine: str | None = None
+
+
+@dataclass(frozen=True)
+class CompletionNoise:
+    kind: Literal["normal", "erlang"]
+    parameter: float  # the coefficient of variation, or the rate
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """What time 0 and one unit of time are, so that results can show dates."""
+
+    start: str
+    unit: str
+
+
+@dataclass(frozen=True, repr=False)
+class Problem:
+    """Make one with `cpsched.Model` or `cpsched.read`, which validate it."""
+
+    machines: tuple[Machine, ...]
+    jobs: tuple[Job, ...]
+    objective: Mapping[str, float]
+    name: str = ""
+    shifts: tuple[Shift, ...] = ()
+    setups: tuple[Setup, ...] = ()
+    batch_completion: Literal["batch", "unit"] = "batch"
+    completion_noise: CompletionNoise | None = None
+    now: float = 0.0
+    calendar: Calendar | None = None
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name!r}: {len(self.jobs)} jobs, {len(self.machines)} machines>"
+
+    def operations(self) -> Iterator[Operation]:
+        return (operation for job in self.jobs for operation in job.operations)
+
+    @cached_property
+    def job_index(self) -> dict[str, int]:
+        return {job.name: index for index, job in enumerate(self.jobs)}
+
+    @cached_property
+    def machine_index(self) -> dict[str, int]:
+        return {machine.name: index for index, machine in enumerate(self.machines)}
+
+    @cached_property
+    def _setup_index(self) -> dict[tuple[str | None, str | None, str], Distribution]:
+        return {(setup.machine, setup.before, setup.after): setup.duration for setup in self.setups}
+
+    def setup(self, machine: str, before: str | None, after: str) -> Distribution:
+        """The setup between two families. A machine's own entry wins over a general one."""
+        index = self._setup_index
+        return index.get((machine, before, after)) or index.get((None, before, after), NO_TIME)
+
+    @cached_property
+    def random_times(self) -> tuple[Distribution, ...]:
+        """Every duration and setup that has variance."""
+        durations = [time for operation in self.operations() for time in operation.durations]
+        durations += [setup.duration for setup in self.setups]
+        return tuple(time for time in durations if time.variance > 0)
+
+    @cached_property
+    def has_calendars(self) -> bool:
+        return bool(self.shifts) or any(m.available is not None for m in self.machines)
+
+    @cached_property
+    def units(self) -> int:
+        return sum(job.quantity for job in self.jobs)
+
+
+class Entry(NamedTuple):
+    """One row of a schedule, at mean times. Operations count from 0 within their job."""
+
+    job: str
+    operation: int
+    machine: str
+    start: float
+    end: float
+
+
+Schedule = tuple[Entry, ...]

@@ -1,0 +1,38 @@
+"""The errors that cpsched raises on purpose."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """Bad input or an unsupported request. The message names the place and the mend."""
+
+
+class CertificateError(RuntimeError):
+    """A bound contradicts a known schedule: a fault in cpsched or in the solver."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of the message of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def shown(value: object) -> str:
+    """A user's value, quoted and short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """The mend for an unknown name: its nearest neighbour, or the choices."""
+    choices = list(known)
+    close = difflib.get_close_matches(str(word)[:200], choices[:2000], n=1)
+    if close:
+        return f"did you mean {shown(close[0])}?"
+    listed = ", ".join(choice[:40] for choice in choices[:24])
+    return f"use one of: {listed}{', ...' if len(choices) > 24 else ''}"

@@ -1,0 +1,75 @@
+"""The objective's terms. Each is a measure, taken on the plan or in expectation, with job weights.
+
+The evaluator and every solver work from the measures, so a term that weighs one of them in a new
+way needs only its line in TERMS.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+from cpsched.problem.data import Job, Problem
+
+RISKY_FROM = 0.001
+RISKY_TO = 0.999
+
+
+class Measure(Enum):
+    COMPLETION = auto()  # mean over the job's units
+    FLOW_TIME = auto()
+    TARDINESS = auto()
+    EARLINESS = auto()
+    TARDY = auto()
+    TARDINESS_VARIANCE = auto()
+    RISKY = auto()
+    MAKESPAN = auto()
+    MAX_TARDINESS = auto()
+    SETUP = auto()
+    MOVED = auto()
+
+
+@dataclass(frozen=True)
+class Term:
+    measure: Measure
+    job_weight: Callable[[Problem, Job], float] = lambda _, job: job.weight
+    expected: bool = False
+
+
+_PLAIN = {
+    "makespan": Term(Measure.MAKESPAN),
+    "total_completion": Term(Measure.COMPLETION, lambda _, job: job.weight * job.quantity),
+    "mean_completion": Term(
+        Measure.COMPLETION, lambda problem, job: job.weight * job.quantity / problem.units
+    ),
+    "total_flow_time": Term(Measure.FLOW_TIME, lambda _, job: job.weight * job.quantity),
+    "total_tardiness": Term(Measure.TARDINESS),
+    "max_tardiness": Term(Measure.MAX_TARDINESS),
+    "total_earliness": Term(Measure.EARLINESS, lambda _, job: job.earliness_weight),
+    "tardy_jobs": Term(Measure.TARDY),
+    "total_setup": Term(Measure.SETUP),
+}
+TERMS = {
+    **_PLAIN,
+    "expected_tardiness": replace(_PLAIN["total_tardiness"], expected=True),
+    "expected_earliness": replace(_PLAIN["total_earliness"], expected=True),
+    **{f"expected_{name}": replace(term, expected=True) for name, term in _PLAIN.items()},
+    "tardiness_variance": Term(Measure.TARDINESS_VARIANCE, expected=True),
+    "risky_jobs": Term(Measure.RISKY, expected=True),
+    "moved_operations": Term(Measure.MOVED),
+}
+
+
+def active_terms(problem: Problem) -> list[tuple[Term, float]]:
+    return [(TERMS[name], weight) for name, weight in problem.objective.items() if weight > 0]
+
+
+def waits_for_plan(problem: Problem) -> bool:
+    """Whether, with random durations, an operation waits for its planned start."""
+    timed = (Measure.EARLINESS, Measure.MOVED)
+    return problem.has_calendars or any(term.measure in timed for term, _ in active_terms(problem))
+
+
+def risk_class(tardy_probability: float) -> str:
+    if tardy_probability < RISKY_FROM:
+        return "early"
+    return "risky" if tardy_probability <= RISKY_TO else "tardy"

@@ -1,0 +1,1 @@
+"""Methods chosen by structure, run on one clock, and the results that they add up to."""

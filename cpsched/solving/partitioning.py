@@ -1,0 +1,153 @@
+"""Finishes a proof over sequences: list the few columns that can matter, and let CP-SAT choose."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cpsched.bounds.master import Master, generate_columns, least_by_group, pool_pricer
+from cpsched.bounds.subsets import subset_columns
+from cpsched.cpsat.partition import solve_partition
+from cpsched.cpsat.runner import Effort
+from cpsched.numeric.board import Board, is_closed
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.columns import Columns, Partition
+from cpsched.numeric.timing import settle
+from cpsched.problem.distributions import Floats
+
+if TYPE_CHECKING:
+    from cpsched.bounds.sequences import Branch, SequenceSearch
+
+_PROOF = {"method": "set-partitioning"}
+_FIRST_COLUMNS = 1500
+_MOST_COLUMNS = 100_000
+
+
+def _offer(board: Board, columns: Columns, tick: float) -> None:
+    """Jobs that no column has go last, on the machine where they end latest."""
+    shop = board.shop
+    spare = [list(group) for group in shop.classes]
+    machine, wanted = np.full(shop.size, -1, np.int64), np.zeros(shop.size)
+    load, order = np.zeros(shop.machine_count), []
+    for row in range(columns.size):
+        jobs, own = columns.members(row), spare[columns.group[row]].pop(0)
+        machine[jobs], load[own] = own, shop.duration[jobs, own].sum()
+        wanted[jobs] = columns.ends[row, : len(jobs)] * tick - shop.duration[jobs, own]
+        order += jobs
+    for job in np.flatnonzero(machine < 0).tolist():
+        machine[job] = np.where(shop.eligible[job], load, -1).argmax()
+        order.append(job)
+    timed = wanted if board.costs.may_wait else None
+    board.offer(settle(shop, np.array(order, np.int64), machine, timed))
+
+
+def _search_pool(
+    board: Board,
+    pool: Columns,
+    partition: Partition,
+    start: Floats,
+    ceiling: float,
+    tick: float,
+    clock: Clock,
+    effort: Effort,
+    proven: Callable[[float], None],
+) -> None:
+    """The pool has every column of every schedule that costs `ceiling` or less."""
+
+    def goal() -> float:
+        return min(ceiling, board.value - 0.999 * (board.step or 0))
+
+    scale = max(goal(), 1e-9) / len(start)
+    pricer = pool_pricer(pool, partition)
+
+    def timed_pricer(multipliers: Floats) -> tuple[float, Columns]:
+        clock.charge(5e-9 * pool.jobs.size)
+        return pricer(multipliers)
+
+    radius = scale if not start.any() else 0.02 * scale
+    master = Master(partition, scale)
+    bound, multipliers = generate_columns(master, timed_pricer, start, goal, clock, radius)
+    proven(min(bound, ceiling))
+    reduced = pool.reduced_costs(multipliers)
+    least = least_by_group(pool, reduced, len(partition.machines))
+    excess = reduced - least[pool.group]
+    ranked, count = np.sort(excess), _FIRST_COLUMNS
+    while clock.running and bound < goal() and count <= _MOST_COLUMNS:
+        needed = goal() - bound
+        margin = min(needed, ranked[count] if count < pool.size else math.inf)
+        count *= 3
+        columns = pool.select(excess <= margin * (1 + 1e-9))
+        if margin > 0 and columns.size <= _MOST_COLUMNS:
+            lift = solve_partition(
+                *(columns, partition, multipliers, least, margin, clock, effort),
+                lambda chosen: _offer(board, chosen, tick),
+            )
+            proven(min(bound + lift, ceiling))
+            if lift < margin or margin == needed:
+                return
+
+
+def solve_by_subsets(board: Board, clock: Clock, effort: Effort) -> None:
+    shop, pool = board.shop, subset_columns(board.costs)
+    clock.charge(3e-7 * pool.jobs.size)
+    if shop.machine_count == 1:
+        whole = pool.select((pool.jobs >= 0).all(axis=1))
+        if whole.size:
+            _offer(board, whole, 0.0)
+        board.prove(whole.cost.min(initial=math.inf) + board.costs.constant, {"method": "subsets"})
+        return
+    machines = np.array([len(group) for group in shop.classes], np.int64)
+    partition = Partition(machines, np.full(shop.size, math.inf), board.costs.constant, (0, 0))
+    # No schedule costs more than the dearest column on every machine.
+    dearest = board.costs.constant + shop.machine_count * pool.cost.max(initial=0.0) + 1.0
+    _search_pool(
+        *(board, pool, partition, np.zeros(shop.size + 1), min(dearest, board.value), 0.0),
+        *(clock, effort, lambda bound: board.prove(bound if bound < dearest else math.inf, _PROOF)),
+    )
+
+
+def close_by_enumeration(search: "SequenceSearch", clock: Clock, effort: Effort) -> None:
+    """Widen the margin above the weakest branch's bound, until it reaches the best plan."""
+    from cpsched.bounds.enumeration import MOST_LABELS, enumerate_columns
+
+    board, lattice = search.board, search.lattice
+    growth = 2.0
+    while clock.running and lattice.complete and math.isfinite(board.value):
+        search.run(clock)
+        branch = search.weakest()
+        needed = board.value - 0.999 * (board.step or 0) - branch.bound
+        if not clock.running or branch.margin >= needed or is_closed(board.value, branch.proven, 0):
+            return
+        margin = min(needed, growth * branch.margin or max(needed / 16, 1e-5 * board.value))
+        margin = needed if margin > 0.85 * needed else margin
+        columns, labels = enumerate_columns(lattice, branch.multipliers, margin, clock)
+        if columns is None:
+            if (growth := 1 + (growth - 1) / 3) < 1.08 or not branch.margin:
+                return
+            continue
+        growth = min(growth, 2.0 if labels < MOST_LABELS / 30 else 1.35)
+        branch.margin = margin
+        _use_columns(search, branch, columns, clock, effort)
+
+
+def _use_columns(
+    search: "SequenceSearch", branch: "Branch", columns: Columns, clock: Clock, effort: Effort
+) -> None:
+    board, lattice = search.board, search.lattice
+    ceiling, tick = branch.bound + branch.margin, lattice.grid.tick
+    if lattice.one_path:
+        if columns.size:
+            _offer(board, columns.select([columns.cost.argmin()]), tick)
+        branch.proven = min(ceiling, columns.cost.min(initial=math.inf) + board.costs.constant)
+        search.publish(with_margins=True)
+        return
+
+    def proven(bound: float) -> None:
+        branch.proven = max(branch.proven, bound)
+        board.prove(min(max(b.bound, b.proven) for b in search.branches), _PROOF)
+
+    partition = lattice.partition(branch.tardy_range)
+    _search_pool(
+        board, columns, partition, branch.multipliers, ceiling, tick, clock, effort, proven
+    )

@@ -1,0 +1,200 @@
+"""Chooses methods by the problem's structure, and shares the clock and the workers among them."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cpsched.bounds.simple import simple_bound
+from cpsched.bounds.subsets import subsets_apply
+from cpsched.cpsat.engine import solve_intervals
+from cpsched.cpsat.runner import Effort
+from cpsched.cpsat.structure import model_size
+from cpsched.heuristics import dispatch as rules
+from cpsched.numeric.board import Board
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.costs import Costs, Regime
+from cpsched.numeric.shop import Plan
+from cpsched.problem.terms import Measure
+from cpsched.solving import compilation
+from cpsched.solving.neighbourhoods import improve_by_neighbourhoods
+from cpsched.solving.partitioning import close_by_enumeration, solve_by_subsets
+
+if TYPE_CHECKING:
+    from cpsched.heuristics.annealing import Walk
+
+Task = Callable[[Clock], None]
+
+
+def construct(board: Board, clock: Clock) -> Plan:
+    """Offer the dispatching rules' plans. Returns a plan to search from, feasible or not."""
+    costs, shop = board.costs, board.shop
+    dated, limited = np.isfinite(costs.due).any(), np.isfinite(costs.latest).any()
+    chosen = [rules.least_slack] if limited or shop.problem.has_calendars else []
+    chosen += [rules.most_work_left] if costs.overall[Measure.MAKESPAN] else []
+    names = ["ATC", "Moore-Hodgson", "EDD"] if dated else []
+    chosen += [rules.RULES[name] for name in (*names, "Weng", "SPT", "WSPT", "MWP", "FCFS")]
+    methods = [partial(rules.dispatch, costs, rule) for rule in chosen]
+    if shop.single_stage and shop.size**2 * shop.machine_count < 1e9:
+        methods.insert(1, partial(rules.pick_minimum_weighted_time, costs))
+    fallback, optional = None, clock.share(0.15)
+    for method in methods:
+        # Until there is a plan, the rules run whatever the clock says.
+        plan = method(None if board.plan is None else optional)
+        clock.charge(4e-5 * shop.size)
+        board.offer(plan)
+        fallback = fallback or plan
+        if clock.stopped and board.plan is not None:
+            break
+    in_job_order = np.argsort(~shop.started, kind="stable").astype(np.int64)
+    return fallback or Plan(in_job_order, shop.duration.argmin(axis=1), shop.heads)
+
+
+def _search_group(costs: Costs) -> str:
+    shop = costs.shop
+    stretches = sum(map(len, shop.lines if shop.problem.shifts else shop.windows))
+    interchangeable = len(shop.classes) == 1 and not shop.has_windows
+    fits_lanes = shop.single_stage and not shop.has_history and 0 < stretches * shop.size < 4e6
+    return "lanes" if fits_lanes and (interchangeable or not shop.problem.shifts) else "graph"
+
+
+def _bound_group(costs: Costs) -> str | None:
+    shop = costs.shop
+    if not costs.has_job_costs and not shop.problem.has_calendars:
+        return None
+    maxima = costs.overall[Measure.MAKESPAN] or costs.overall[Measure.MAX_TARDINESS]
+    too_large = shop.has_setups and shop.size**2 * len(shop.classes) > 2e7
+    if not shop.single_stage or shop.problem.shifts or shop.has_history or maxima or too_large:
+        return "capacity"
+    return "layered" if costs.regime is Regime.NORMAL_SUMS else "timed"
+
+
+def local_search(group: str, board: Board, fallback: Plan, clock: Clock, seed: int) -> None:
+    from cpsched.heuristics.annealing import anneal
+    from cpsched.heuristics.graph_search import GraphWalk
+    from cpsched.heuristics.lane_search import LaneWalk
+
+    plan, value = board.best()
+    kind = LaneWalk if group == "lanes" else GraphWalk
+    walk: Walk = kind(board.costs, plan or fallback, value, seed)
+    anneal(walk, board, fallback, clock, seed)
+
+
+def run_together(tasks: Sequence[Task], clock: Clock, workers: int) -> None:
+    """Each task on its own thread; with one worker, one after another on equal shares."""
+    if workers == 1:
+        for index, task in enumerate(tasks):
+            task(clock.share(1 / (len(tasks) - index)))
+        return
+    errors: list[BaseException] = []
+    shared = clock.share()
+
+    def guarded(task: Task) -> None:
+        try:
+            task(shared)
+        except BaseException as error:
+            errors.append(error)
+            shared.stop()
+
+    threads = [threading.Thread(target=guarded, args=(task,), daemon=True) for task in tasks]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    if errors:
+        raise errors[0]
+
+
+def optimise(board: Board, clock: Clock, effort: Effort, engine: str = "auto") -> None:
+    fallback = construct(board, clock)
+    board.prove(simple_bound(board.costs), {"method": "simple"})
+    if not clock.running:
+        return
+    if engine == "cpsat":
+        solve_intervals(board, clock, effort)
+    else:
+        _Portfolio(board, fallback, effort).run(clock)
+
+
+class _Portfolio:
+    def __init__(self, board: Board, fallback: Plan, effort: Effort) -> None:
+        self.board, self.fallback, self.effort = board, fallback, effort
+        self.search_group, self.bound_group = _search_group(board.costs), _bound_group(board.costs)
+        self.size = model_size(board.costs)
+        self._seeds = iter(np.random.SeedSequence(effort.seed).generate_state(4096).tolist())
+
+    def run(self, clock: Clock) -> None:
+        board, effort = self.board, self.effort
+        # What needs no compiled code comes first, and settles most small problems.
+        if subsets_apply(board.costs):
+            solve_by_subsets(board, clock.share(0.5), effort)
+        if clock.running and (board.shop.size <= 12 or (not self.bound_group and self.size <= 600)):
+            self._intervals(effort.workers, clock.share(0.3, 1.5 if not self.bound_group else 0.6))
+        if clock.running:
+            self._await_kernels(clock)
+        if clock.running:
+            searchers = [self._improve] * max(effort.workers // 2, 1)
+            run_together([self._prove, *searchers], clock, effort.workers)
+        if clock.running:
+            self._intervals(effort.workers, clock)
+
+    def _await_kernels(self, clock: Clock) -> None:
+        """On a first run, CP-SAT works alone until the helper has compiled something."""
+        groups = [group for group in (self.search_group, self.bound_group) if group]
+        for group in groups:
+            compilation.request(group)
+        if clock.by_work or any(map(compilation.is_ready, groups)):
+            return
+        meanwhile = clock.share()
+
+        def watch(watching: Clock) -> None:
+            compilation.wait_for(groups[0], watching)
+            meanwhile.stop()
+
+        run_together([watch, lambda _: self._intervals(1, meanwhile)], clock, 2)
+
+    def _intervals(self, workers: int, clock: Clock) -> None:
+        effort = replace(self.effort, workers=workers, seed=next(self._seeds))
+        solve_intervals(self.board, clock, effort)
+
+    def _anneal(self, clock: Clock) -> None:
+        if compilation.wait_for(self.search_group, clock):
+            local_search(self.search_group, self.board, self.fallback, clock, next(self._seeds))
+
+    def _improve(self, clock: Clock) -> None:
+        """Local search; then CP-SAT, for the timings and structures that local search misses."""
+        costs = self.board.costs
+        if costs.may_wait or costs.shop.problem.has_calendars or costs.shop.size > 400:
+            self._anneal(clock.share(0.88))
+            improve_by_neighbourhoods(self.board, clock, replace(self.effort, workers=1))
+        self._anneal(clock)
+
+    def _prove(self, clock: Clock) -> None:
+        board, workers = self.board, max(self.effort.workers - self.effort.workers // 2, 1)
+        if compilation.is_ready(self.search_group):
+            self._anneal(clock.share(0.05, 0.3))
+        if board.plan is None:
+            self._intervals(workers, clock.share(0.3))
+        if self.bound_group and compilation.wait_for(self.bound_group, clock):
+            (self._relax_capacity if self.bound_group == "capacity" else self._relax_sequences)(
+                clock
+            )
+        if self.size <= 3000 or board.plan is None or not self.bound_group:
+            self._intervals(workers, clock)
+        self._anneal(clock)
+
+    def _relax_capacity(self, clock: Clock) -> None:
+        from cpsched.bounds.capacity import CapacitySearch
+
+        within_reach = self.board.shop.size <= 120 and not self.board.shop.single_stage
+        CapacitySearch(self.board).run(clock.share(0.05 if within_reach else 0.9))
+
+    def _relax_sequences(self, clock: Clock) -> None:
+        from cpsched.bounds.sequences import SequenceSearch
+
+        search = SequenceSearch(self.board)
+        search.run(clock)
+        close_by_enumeration(search, clock, self.effort)
