@@ -130,13 +130,17 @@ def _envelope_bound(relaxation: Relaxation, envelope: Floats) -> float:
     return float(envelope.min() if relaxation.makespan_weight else envelope[-1])
 
 
-def recompute(costs: Costs, witness: Witness) -> float:
+def bound_from_prices(costs: Costs, witness: Witness) -> float:
     relaxation = _fine_relaxation(costs, float(witness["horizon"]))
     envelope, closed = np.full(relaxation.ticks + 2, -math.inf), float(witness["closed_price"])
+    if not 0 <= closed < 1e300:
+        raise ValueError("the price of closed time is negative or not finite")
     for bracket in witness["prices"]:
         prices = np.array(bracket["by_bucket"], float)
         if not (np.isfinite(prices).all() and prices.min() >= 0 and bracket["width"] >= 1):
             raise ValueError("a price is negative or not finite")
+        if prices.ndim != 2 or len(prices) != len(relaxation.capacity):
+            raise ValueError("the prices do not fit the problem")
         spread = relaxation.spread(prices, int(bracket["width"]))
         envelope = np.maximum(envelope, relaxation.bounds(spread, closed)[0])
     return _envelope_bound(relaxation, envelope)

@@ -30,29 +30,6 @@ class Branch:
     proven: float = -math.inf  # by enumeration and set partitioning
 
 
-def recompute(costs: Costs, witness: Witness) -> float:
-    lattice, bounds, covered = Lattice(costs, float(witness["horizon"])), [], 0
-    for branch in sorted(witness["branches"], key=lambda branch: branch["tardy_jobs"]):
-        low, high = map(int, branch["tardy_jobs"])
-        multipliers = np.array(branch["multipliers"], float)
-        if multipliers.shape != (costs.shop.size + 1,) or not np.isfinite(multipliers).all():
-            raise ValueError("the multipliers do not fit the problem")
-        if low > covered:
-            raise ValueError("the branches leave out some numbers of tardy jobs")
-        covered = max(covered, high + 1)
-        least = lattice.least_reduced_costs(multipliers)
-        bound = lattice.partition((low, high)).bound(multipliers, least)
-        bound -= 1e-14 * float(np.abs(multipliers).sum())
-        if lattice.one_path and (margin := float(branch.get("margin", 0))) > 0:
-            columns = enumerate_columns(lattice, multipliers, margin, Clock(math.inf))[0]
-            if columns is not None:
-                bound = min(bound + margin, columns.cost.min(initial=math.inf) + costs.constant)
-        bounds.append(bound)
-    if covered <= costs.shop.size:
-        raise ValueError("the branches leave out some numbers of tardy jobs")
-    return min(bounds)
-
-
 class SequenceSearch:
     def __init__(self, board: Board) -> None:
         self.board, costs, shop = board, board.costs, board.shop

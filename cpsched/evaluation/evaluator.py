@@ -13,6 +13,7 @@ from cpsched.evaluation.feasibility import (
 from cpsched.evaluation.simulation import block_size
 from cpsched.evaluation.valuation import Valuation
 from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.dates import dated_rows
 from cpsched.problem.terms import Measure, risk_class
 
 if TYPE_CHECKING:
@@ -78,7 +79,8 @@ def evaluate(
     valuation = Valuation(problem, steps, seed)
     promised = [i for i, job in enumerate(problem.jobs) if job.service_level is not None]
     uncertain_promise = any(Measure.TARDY not in valuation.exact_jobs[i] for i in promised)
-    if not valuation.is_exact or uncertain_promise or (with_jobs and None in valuation.laws):
+    details_need_samples = with_jobs and (None in valuation.laws or not valuation.has_exact_terms)
+    if not valuation.is_exact or uncertain_promise or details_need_samples:
         _simulate(valuation, samples, uncertain_promise)
     rows = [_job_row(valuation, index) for index in range(len(problem.jobs)) if with_jobs]
     return Evaluation(
@@ -89,7 +91,7 @@ def evaluate(
         half_width=valuation.half_width(),
         samples=valuation.objective_samples.count,
         seed=seed,
-        job_rows=tuple(rows),
+        job_rows=tuple(dated_rows(rows, ("completion", "due"), problem.calendar)),
     )
 
 

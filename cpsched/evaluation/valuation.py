@@ -77,6 +77,11 @@ class Valuation:
 
     @property
     def is_exact(self) -> bool:
+        weights = self.problem.objective
+        return all(value is not None or not weights[name] for name, value in self._exact.items())
+
+    @property
+    def has_exact_terms(self) -> bool:
         return None not in self._exact.values()
 
     @cached_property
@@ -226,6 +231,8 @@ class Valuation:
         for name, term in self._terms.items():
             if (exact := self._exact[name]) is not None:
                 values[name] = float(exact)
+            elif not self._blocks:
+                continue
             elif term.measure in _MAXIMA:
                 values[name] = self._maxima[term.measure].mean
             else:

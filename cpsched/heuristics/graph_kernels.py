@@ -96,8 +96,8 @@ def _fit_calendars(graph: Graph, free: Floats, machine: int, ready: float, lengt
 
 
 @kernel
-def decode(graph: Graph, pricing: Pricing, state: Solution, row: int) -> float:
-    """Time the list in `row`, and return its cost."""
+def time_list(graph: Graph, pricing: Pricing, state: Solution, row: int) -> float:
+    """Time the list in `row`, and return what its setups, moves and misfits cost."""
     order, machines, starts, cause = (
         state.order[row],
         state.machine[row],
@@ -137,11 +137,16 @@ def decode(graph: Graph, pricing: Pricing, state: Solution, row: int) -> float:
         tail[machine] = operation
     if graph.may_wait and not graph.has_windows and graph.move_cost == 0:
         _delay_early_jobs(graph, pricing, state, row)
-    return cost + _price_jobs(graph, pricing, state, row)
+    return cost
 
 
 @kernel
-def _price_jobs(graph: Graph, pricing: Pricing, state: Solution, row: int) -> float:
+def decode(graph: Graph, pricing: Pricing, state: Solution, row: int) -> float:
+    return time_list(graph, pricing, state, row) + price_jobs(graph, pricing, state, row)
+
+
+@kernel
+def price_jobs(graph: Graph, pricing: Pricing, state: Solution, row: int) -> float:
     ends, cost, total = state.start[3], 0.0, 0.0
     makespan, worst, last_job, worst_job = 0.0, 0.0, 0, 0
     for job in range(len(graph.family)):
@@ -228,6 +233,22 @@ def _carry(graph: Graph, state: Solution, row: int, source: int, target: int) ->
 
 
 @kernel
+def _copy_to_trial(state: Solution) -> int:
+    current: int = state.current[0]
+    for index in range(state.order.shape[1]):
+        state.order[1 - current, index] = state.order[current, index]
+        state.machine[1 - current, index] = state.machine[current, index]
+    return 1 - current
+
+
+@kernel
+def swap_pair(graph: Graph, state: Solution, before: int, after: int) -> bool:
+    """Fill the trial row with the current solution, but with `after` ahead of `before`."""
+    row = _copy_to_trial(state)
+    return _carry(graph, state, row, _position(state, row, after), _position(state, row, before))
+
+
+@kernel
 def _move_job(graph: Graph, state: Solution, row: int, job: int, other: int, side: int) -> None:
     """Put each operation of `job` before (side 0) or after the matching one of `other`."""
     source, order = state.order[1 - row], state.order[row]
@@ -277,10 +298,7 @@ def _pick_operation(graph: Graph, state: Solution, row: int, blind: bool) -> int
 def propose(graph: Graph, state: Solution) -> bool:
     """Fill the trial row with a neighbour of the current solution; False if the move fails."""
     current = state.current[0]
-    row, size, jobs = 1 - current, state.order.shape[1], len(graph.family)
-    for index in range(size):
-        state.order[row, index] = state.order[current, index]
-        state.machine[row, index] = state.machine[current, index]
+    row, size, jobs = _copy_to_trial(state), state.order.shape[1], len(graph.family)
     if uniform(state.random) < graph.job_move_share:
         job, other = below(state.random, jobs), below(state.random, jobs)
         if job != other:

@@ -49,6 +49,8 @@ class Board:
         self.costs, self.shop, self.gap = costs, costs.shop, gap
         self._judge, self._clock, self._on_change = judge, clock, on_change
         self._lock = threading.RLock()
+        self.satisfied_by_any_plan = False
+        self.enough = math.inf  # a bound that ends the search
         self.plan: Plan | None = None
         self.value = math.inf
         self.bound = 0.0
@@ -67,7 +69,9 @@ class Board:
 
     @property
     def closed(self) -> bool:
-        return self.bound == math.inf or is_closed(self.value, self.bound, self.gap)
+        if self.bound >= self.enough or (self.satisfied_by_any_plan and self.plan is not None):
+            return True
+        return is_closed(self.value, self.bound, self.gap)
 
     @property
     def relative_gap(self) -> float:
@@ -76,6 +80,16 @@ class Board:
     def best(self) -> tuple[Plan | None, float]:
         with self._lock:
             return self.plan, self.value
+
+    def certificate(self) -> tuple[float, dict[str, Any]]:
+        """The bound, and a result's account of it."""
+        with self._lock:
+            witnessed, witness = self.witnessed
+            return self.bound, {
+                "method": witness["method"] if witnessed >= self.bound else self.proof["method"],
+                "witnessed_bound": float(witnessed) if witnessed < math.inf else None,
+                "witness": witness,
+            }
 
     def offer(self, plan: Plan | None) -> float:
         """Judge a plan, keep it if it is the best so far, and return its value."""

@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -67,3 +67,30 @@ class Clock:
         finally:
             with self._lock:
                 self._listeners.remove((self, interrupt))
+
+
+def run_together(tasks: Sequence[Callable[[Clock], None]], clock: Clock, workers: int) -> None:
+    """Each task on its own thread; with one worker, one after another on equal shares."""
+    if workers == 1:
+        for index, task in enumerate(tasks):
+            task(clock.share(1 / (len(tasks) - index)))
+        return
+    errors: list[BaseException] = []
+    shared = clock.share()
+
+    def guarded(task: Callable[[Clock], None]) -> None:
+        try:
+            task(shared)
+        except BaseException as error:
+            errors.append(error)
+            shared.stop()
+
+    threads = [threading.Thread(target=guarded, args=(task,), daemon=True) for task in tasks]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    if errors:
+        raise errors[0]
+
+

@@ -21,12 +21,11 @@ def _compiled(function: Function, **options: Any) -> Function:
         saved, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
         try:
             decorate: Any = numba.njit
-            return cast(
-                Function,
-                decorate(cache=folder is not None, nogil=True, error_model="numpy", **options)(
-                    function
-                ),
-            )
+            options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+            # Only kernels call private kernels. Sparing them a Python face halves the compiling.
+            private = function.__name__.startswith("_")
+            options |= {"no_cpython_wrapper": private, "cache": bool(folder) and not private}
+            return cast(Function, decorate(**options)(function))
         finally:
             config.CACHE_DIR = saved
 

@@ -1,6 +1,7 @@
 """A problem as arrays. Operations are numbered job by job."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from cpsched.problem import limits
 from cpsched.problem.data import Entry, Problem, Schedule, Window
-from cpsched.problem.distributions import Floats
+from cpsched.problem.distributions import Distribution, Floats
 from cpsched.problem.errors import InputError
 from cpsched.problem.parsing import merge_windows
 
@@ -79,13 +80,19 @@ class Shop:
         _check_cells(math.prod(shape), "pairs of setup families")
         self.family = np.array([families.get(job.family, 0) for job in problem.jobs], np.int64)
         self.setup_group = np.array([groups.get(m.name, 0) for m in problem.machines], np.int64)
-        self.setups, self.setup_variances = np.zeros(shape), np.zeros(shape)
-        for setup in sorted(problem.setups, key=lambda setup: setup.machine is not None):
-            group = groups[setup.machine] if setup.machine else slice(None)
-            row = families[setup.before] if setup.before else self.no_family
-            self.setups[group, row, families[setup.after]] = setup.duration.mean
-            self.setup_variances[group, row, families[setup.after]] = setup.duration.variance
+        self._families, self._groups, self._setup_shape = families, groups, shape
+        self.setups = self.setup_table(lambda time: time.mean)
+        self.setup_variances = self.setup_table(lambda time: time.variance)
         self.has_setups = bool(self.setups.any() or self.setup_variances.any())
+
+    def setup_table(self, figure: Callable[[Distribution], float]) -> Floats:
+        """A figure of each setup, by group of machines, family before and family after."""
+        table = np.zeros(self._setup_shape)
+        for setup in sorted(self.problem.setups, key=lambda setup: setup.machine is not None):
+            group = self._groups[setup.machine] if setup.machine else slice(None)
+            row = self._families[setup.before] if setup.before else self.no_family
+            table[group, row, self._families[setup.after]] = figure(setup.duration)
+        return table
 
     @property
     def single_stage(self) -> bool:

@@ -119,9 +119,3 @@ def settle(shop: Shop, order: Ints, machine: Ints, wanted: Floats | None = None)
     return timeline.plan()
 
 
-def from_sequences(shop: Shop, sequences: list[list[int]]) -> Plan | None:
-    """The earliest plan for one-operation jobs with the given sequence on each machine."""
-    order = np.array([job for sequence in sequences for job in sequence], np.int64)
-    machine = np.zeros(shop.size, np.int64)
-    machine[order] = [index for index, sequence in enumerate(sequences) for _ in sequence]
-    return settle(shop, order, machine)

@@ -115,3 +115,12 @@ def time_document(value: Any) -> Any:
     return {"dist": value.kind} | {
         name: list(item) if isinstance(item, tuple) else item for name, item in parameters.items()
     }
+
+
+def spelt_as_known(value: object, what: str, known: Collection[str]) -> str:
+    """A choice in any letter case, with or without its hyphens and spaces."""
+
+    def folded(name: object) -> str:
+        return "".join(letter for letter in str(name).lower() if letter.isalnum())
+
+    return str(choice(next((k for k in known if folded(k) == folded(value)), value), what, known))

@@ -3,7 +3,8 @@
 from cpsched.problem.errors import InputError
 
 FILE_BYTES = 64 * 2**20
-UNPACKED_BYTES = 256 * 2**20
+RESULT_BYTES = 256 * 2**20
+UNPACKED_BYTES = 128 * 2**20
 NESTING = 32
 JOBS = 20_000
 OPERATIONS = 200_000

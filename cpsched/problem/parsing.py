@@ -20,11 +20,12 @@ from cpsched.problem.data import (
     Shift,
     Window,
 )
+from cpsched.problem.dates import UNIT_SECONDS
 from cpsched.problem.errors import InputError, located, shown
 from cpsched.problem.terms import TERMS
 
 FORMAT = "cpsched/1"
-UNIT_SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
+
 JOB_KEYS = (
     *("weight", "earliness_weight", "release", "due", "deadline"),
     *("family", "quantity", "service_level"),
@@ -75,18 +76,6 @@ def parse_problem(document: object) -> Problem:
 
 def default_objective(jobs: Sequence[Job]) -> dict[str, float]:
     return {"expected_tardy_jobs" if any(job.due for job in jobs) else "makespan": 1.0}
-
-
-def with_service_level(problem: Problem, level: float) -> Problem:
-    """Give the level to every job that has a due date and no level of its own."""
-    level = fields.probability(level, "the service level")
-    if not any(job.due for job in problem.jobs):
-        raise InputError("a service level needs due dates, and no job has one; add them")
-    jobs = [
-        replace(job, service_level=level) if job.due and job.service_level is None else job
-        for job in problem.jobs
-    ]
-    return replace(problem, jobs=tuple(jobs))
 
 
 def _check_size(given: Mapping[str, Any]) -> None:
@@ -279,6 +268,7 @@ def _parse_calendar(value: object) -> Calendar | None:
             start = datetime.fromisoformat(fields.text(given["start"], "start"))
         except ValueError:
             raise InputError("start must be a date such as 2027-03-01T06:00") from None
+        start = start.replace(tzinfo=None)
         return Calendar(start.isoformat(), fields.choice(given["unit"], "unit", UNIT_SECONDS))
 
 

@@ -73,3 +73,8 @@ def risk_class(tardy_probability: float) -> str:
     if tardy_probability < RISKY_FROM:
         return "early"
     return "risky" if tardy_probability <= RISKY_TO else "tardy"
+
+
+def planned_term(term: Term) -> str | None:
+    """The name of the term that takes the same measure on the plan, if there is one."""
+    return next((name for name, plain in TERMS.items() if plain == replace(term, expected=False)), None)

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 import time
+from functools import cache
 from pathlib import Path
 
 from cpsched.numeric.clock import Clock
@@ -21,6 +22,7 @@ GROUPS = {
     "timed": ("bounds.lattice_kernels", "bounds.label_kernels"),
     "layered": ("bounds.layer_kernels", "bounds.label_kernels"),
     "scenarios": ("heuristics.scenario_kernels", "heuristics.graph_kernels"),
+    "tabu": ("heuristics.tabu_kernels", "heuristics.graph_kernels"),
 }
 _helpers: dict[str, subprocess.Popen[bytes]] = {}
 _starting = threading.Lock()
@@ -60,3 +62,12 @@ def wait_for(group: str, clock: Clock) -> bool:
     while not is_ready(group) and clock.running:
         time.sleep(0.05)
     return is_ready(group) and clock.running
+
+
+@cache
+def load(group: str) -> None:
+    """Compile or load a group in this process, for a caller that cannot do without it."""
+    from cpsched.solving.warmup import compile_groups, exercise
+
+    compile_groups([group])
+    exercise(group)

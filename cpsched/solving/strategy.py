@@ -15,7 +15,7 @@ from cpsched.cpsat.runner import Effort
 from cpsched.cpsat.structure import model_size
 from cpsched.heuristics import dispatch as rules
 from cpsched.numeric.board import Board
-from cpsched.numeric.clock import Clock
+from cpsched.numeric.clock import Clock, run_together
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.shop import Plan
 from cpsched.problem.terms import Measure
@@ -26,7 +26,7 @@ from cpsched.solving.partitioning import close_by_enumeration, solve_by_subsets
 if TYPE_CHECKING:
     from cpsched.heuristics.annealing import Walk
 
-Task = Callable[[Clock], None]
+
 
 
 def construct(board: Board, clock: Clock) -> Plan:
@@ -49,6 +49,7 @@ def construct(board: Board, clock: Clock) -> Plan:
         fallback = fallback or plan
         if clock.stopped and board.plan is not None:
             break
+    board.prove(simple_bound(costs), {"method": "simple"})
     in_job_order = np.argsort(~shop.started, kind="stable").astype(np.int64)
     return fallback or Plan(in_job_order, shop.duration.argmin(axis=1), shop.heads)
 
@@ -83,34 +84,7 @@ def local_search(group: str, board: Board, fallback: Plan, clock: Clock, seed: i
     anneal(walk, board, fallback, clock, seed)
 
 
-def run_together(tasks: Sequence[Task], clock: Clock, workers: int) -> None:
-    """Each task on its own thread; with one worker, one after another on equal shares."""
-    if workers == 1:
-        for index, task in enumerate(tasks):
-            task(clock.share(1 / (len(tasks) - index)))
-        return
-    errors: list[BaseException] = []
-    shared = clock.share()
-
-    def guarded(task: Task) -> None:
-        try:
-            task(shared)
-        except BaseException as error:
-            errors.append(error)
-            shared.stop()
-
-    threads = [threading.Thread(target=guarded, args=(task,), daemon=True) for task in tasks]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
-    if errors:
-        raise errors[0]
-
-
-def optimise(board: Board, clock: Clock, effort: Effort, engine: str = "auto") -> None:
-    fallback = construct(board, clock)
-    board.prove(simple_bound(board.costs), {"method": "simple"})
+def optimise(board: Board, fallback: Plan, clock: Clock, effort: Effort, engine: str) -> None:
     if not clock.running:
         return
     if engine == "cpsat":
@@ -146,6 +120,9 @@ class _Portfolio:
         groups = [group for group in (self.search_group, self.bound_group) if group]
         for group in groups:
             compilation.request(group)
+        if clock.by_work:
+            for group in groups:
+                compilation.wait_for(group, clock)
         if clock.by_work or any(map(compilation.is_ready, groups)):
             return
         meanwhile = clock.share()

@@ -28,7 +28,7 @@ def _tiny_board(random: bool) -> Board:
     return board
 
 
-def _exercise(group: str) -> None:
+def exercise(group: str) -> None:
     board, clock = _tiny_board(group in ("layered", "scenarios")), Clock(0.1, by_work=True)
     assert board.plan is not None
     if group in ("timed", "layered"):
@@ -42,10 +42,16 @@ def _exercise(group: str) -> None:
         from cpsched.bounds.capacity import CapacitySearch
 
         CapacitySearch(board).run(clock)
-    elif group == "scenarios":
-        from cpsched.heuristics.scenario_search import search_scenarios
+    elif group == "tabu":
+        from cpsched.heuristics.tabu import tabu_search
 
-        search_scenarios(board.costs, [board.plan], Clock(0.5, by_work=True), 1, 0, lambda _: None)
+        tabu_search(board.costs, board.plan, clock, 0)
+    elif group == "scenarios":
+        from cpsched.heuristics.scenario_search import ScenarioSearch
+
+        scenarios = ScenarioSearch(board.shop, board.plan, 0, lambda plan, value: None)
+        scenarios.rank(board.plan)
+        scenarios.run(board.plan, clock, 0)
     else:
         from cpsched.solving.strategy import local_search
 
@@ -57,7 +63,7 @@ def compile_groups(groups: Iterable[str] = GROUPS) -> None:
         if (path := marker(group)) is not None:
             with FileLock(path.with_suffix(".lock")):
                 if not path.exists():
-                    _exercise(group)
+                    exercise(group)
                     path.touch()
 
 

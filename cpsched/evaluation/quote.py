@@ -1,0 +1,98 @@
+"""The dates that a schedule lets a planner promise."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from cpsched.evaluation.evaluator import checked_steps
+from cpsched.evaluation.feasibility import Step
+from cpsched.evaluation.lateness import Completion, WeightedLateness, first_time
+from cpsched.evaluation.simulation import Scenarios
+from cpsched.evaluation.valuation import Valuation
+from cpsched.problem import fields
+from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.dates import dated_rows
+from cpsched.problem.distributions import Distribution, Floats
+from cpsched.problem.errors import InputError
+from cpsched.problem.terms import RISKY_FROM
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SAFE_LEVEL = 1 - RISKY_FROM * (1 - 1e-6)
+_QUOTE_BLOCK = 2**20  # no evaluation reaches this block, so a quote is checked on other samples
+
+
+@dataclass(frozen=True)
+class Quote:
+    """For each job: the `promise` that holds at the service level; the `move` of its due date
+    that meets that level; and the `safe_move` after which the job is no longer risky or tardy."""
+
+    service_level: float
+    job_rows: tuple[dict[str, Any], ...]
+
+    @property
+    def jobs(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(list(self.job_rows))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"service_level": self.service_level, "jobs": list(self.job_rows)}
+
+
+def quote(problem: Problem, schedule: Schedule, service_level: float, seed: int = 0) -> Quote:
+    level = fields.probability(service_level, "the service level")
+    steps, violations = checked_steps(problem, schedule)
+    if violations:
+        raise InputError(f"the schedule is infeasible, so it promises nothing: {violations[0]}")
+    valuation = Valuation(problem, steps, seed)
+    simulated = _simulated(problem, steps, level, seed) if None in valuation.laws else {}
+    rows = []
+    for step, law in zip(valuation.last_steps, valuation.laws, strict=True):
+        due = step.job.due
+        figures = simulated[step.job_index] if law is None else _exact(law, due, level)
+        rows.append(
+            {"name": step.job.name, "completion": step.entry.end, "due": due and due.mean}
+            | dict(zip(("promise", "move", "safe_move"), figures, strict=True))
+            | {"method": "simulation" if law is None else "exact"}
+        )
+    return Quote(level, tuple(dated_rows(rows, ("due", "promise"), problem.calendar)))
+
+
+def _exact(law: Completion, due: Distribution | None, level: float) -> list[float]:
+    def move(wanted: float) -> float:
+        if due is None:
+            return 0.0
+        if due.variance == 0:
+            return max(law.quantile(wanted) - due.mean, 0.0)
+        lateness = WeightedLateness(1.0, law, due)
+        return first_time(lambda by: lateness.exceeds(np.array([by]))[0] <= 1 - wanted, law.mean)
+
+    return [law.quantile(level), move(level), move(_SAFE_LEVEL)]
+
+
+def _simulated(
+    problem: Problem, steps: list[Step], level: float, seed: int
+) -> dict[int, list[float]]:
+    size = int(np.clip(min(2e7 / len(problem.jobs), 6e7 / len(steps)), 4000, 200_000))
+    scenarios, figures = Scenarios(seed, _QUOTE_BLOCK, size), {}
+    rank, safe_rank = _assured_rank(size, level), _assured_rank(size, _SAFE_LEVEL)
+    for step, ends in scenarios.completions(problem, steps):
+        late = np.maximum(scenarios.lateness(step, ends), 0.0)
+        figures[step.job_index] = [_kth(ends, rank), _kth(late, rank), _kth(late, safe_rank)]
+    return figures
+
+
+def _assured_rank(size: int, level: float) -> int:
+    """The order statistic that lies at or above the quantile with 95 % confidence."""
+    rank = int(np.searchsorted(special.bdtr(np.arange(size), size, level), 0.95))
+    if rank == size:
+        raise InputError(f"{size:,} samples cannot assure a service level of {level}; lower it")
+    return rank
+
+
+def _kth(values: Floats, rank: int) -> float:
+    return float(np.partition(values, rank)[rank])

@@ -1,0 +1,77 @@
+"""Tables for spreadsheets, in which users' text stays text."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+from cpsched.solving.result import Result
+
+_UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")
+
+
+def spreadsheet_text(text: str, is_csv: bool) -> str:
+    """CSV has no way to mark text, so what a spreadsheet would run gets a leading apostrophe."""
+    text = _UNWRITABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+    return "'" + text if is_csv and text.lstrip("' \t\n").startswith(tuple("=+-@")) else text
+
+
+def csv_text(rows: Iterable[Iterable[Any]], delimiter: str = ",") -> str:
+    buffer = io.StringIO()
+    csv.writer(buffer, delimiter=delimiter, lineterminator="\n").writerows(
+        [spreadsheet_text(cell, True) if isinstance(cell, str) else cell for cell in row]
+        for row in rows
+    )
+    return buffer.getvalue()
+
+
+def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
+    """The first row of each sheet is its header."""
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    book, bold = openpyxl.Workbook(write_only=True), Font(bold=True)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        sheet.freeze_panes = "A2"
+        for index, column in enumerate(zip(*rows[:50], strict=False), 1):
+            widest = max(12 if isinstance(v, float) else len(str(v)) for v in column)
+            sheet.column_dimensions[get_column_letter(index)].width = min(max(widest + 3, 10), 110)
+        for number, row in enumerate(rows):
+            cells = []
+            for value in row:
+                is_text = isinstance(value, str)
+                cells.append(WriteOnlyCell(sheet, spreadsheet_text(value, False) if is_text else value))
+                if is_text:
+                    cells[-1].data_type = "s"
+                if number == 0:
+                    cells[-1].font = bold
+            sheet.append(cells)
+    buffer = io.BytesIO()
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def _grid(rows: Sequence[Mapping[str, Any]], as_dates: bool) -> list[list[Any]]:
+    def cell(key: str, value: Any) -> Any:
+        return datetime.fromisoformat(value) if as_dates and key.endswith("_date") and value else value
+
+    header = list(rows[0]) if rows else ["job", "operation", "machine", "start", "end"]
+    return [header, *([cell(key, row.get(key)) for key in header] for row in rows)]
+
+
+def schedule_csv(result: Result, delimiter: str = ",") -> str:
+    """With a byte-order mark, by which Excel knows UTF-8."""
+    return "\ufeff" + csv_text(_grid(result.schedule_rows(), False), delimiter)
+
+
+def result_workbook(result: Result) -> bytes:
+    summary = [["figure", "value"], ["status", result.status]]
+    summary += [[key, getattr(result, key)] for key in ("objective", "lower_bound", "gap")]
+    summary += [list(item) for item in (result.evaluation | result.terms).items()]
+    schedule, jobs = _grid(result.schedule_rows(), True), _grid(result.job_rows, True)
+    return workbook_bytes({"schedule": schedule, "jobs": jobs, "summary": summary})

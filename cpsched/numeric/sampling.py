@@ -1,0 +1,50 @@
+"""Random times for searches and bounds. The evaluator draws its own, from other streams."""
+
+import numpy as np
+
+from cpsched.numeric.shop import Ints, Shop
+from cpsched.problem.data import NO_TIME
+from cpsched.problem.distributions import Distribution, Floats
+from cpsched.problem.terms import TERMS, Measure
+
+
+def stratified(time: Distribution, rng: np.random.Generator, size: int, draws: int = 1) -> Floats:
+    """One value from each of `size` equally likely ranges, shuffled: unbiased, and less noisy."""
+    if draws > 1 or time.variance == 0:
+        return time.sample_sum(rng, size, draws)
+    shares = (rng.permutation(size) + rng.random(size)) / size
+    return time.quantile(shares.clip(1e-15, 1 - 1e-15))
+
+
+def duration_rows(shop: Shop) -> tuple[list[tuple[Distribution, int]], Ints]:
+    """The distinct durations with their numbers of draws; their rows by operation and machine."""
+    problem, times = shop.problem, []
+    rows = np.zeros(shop.duration.shape, np.int64)
+    for index, operation in enumerate(problem.operations()):
+        draws = problem.jobs[shop.job_of[index]].draws(operation)
+        distinct = {time: len(times) + k for k, time in enumerate(dict.fromkeys(operation.durations))}
+        times += [(time, draws) for time in distinct]
+        machines = [problem.machine_index[name] for name in operation.machines]
+        rows[index, machines] = [distinct[time] for time in operation.durations]
+    return times, rows
+
+
+def setup_rows(shop: Shop) -> tuple[list[Distribution], Ints]:
+    """The distinct setups, and their rows, laid out as `shop.setups` is."""
+    distinct = dict.fromkeys([NO_TIME, *(setup.duration for setup in shop.problem.setups)])
+    rows = {time: row for row, time in enumerate(distinct)}
+    return list(distinct), shop.setup_table(rows.__getitem__).astype(np.int64)
+
+
+def term_weights(shop: Shop, measure: Measure, expected: bool) -> Floats:
+    """What a measure costs for each job, in the expected or in the plain terms."""
+    problem, weights = shop.problem, np.zeros(shop.job_count)
+    for name, weight in problem.objective.items():
+        if (term := TERMS[name]).measure is measure and term.expected == expected:
+            weights += [weight * term.job_weight(problem, job) for job in problem.jobs]
+    return weights
+
+
+def overall_weight(shop: Shop, measure: Measure, expected: bool) -> float:
+    terms = ((TERMS[name], weight) for name, weight in shop.problem.objective.items())
+    return float(sum(w for term, w in terms if (term.measure, term.expected) == (measure, expected)))

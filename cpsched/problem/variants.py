@@ -1,0 +1,60 @@
+"""Problems derived from a problem."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from cpsched.problem import fields
+from cpsched.problem.data import Problem
+from cpsched.problem.distributions import Fixed
+from cpsched.problem.errors import InputError, located
+from cpsched.problem.parsing import parse_objective
+from cpsched.problem.terms import TERMS, planned_term
+
+
+def with_objective(problem: Problem, objective: Mapping[str, float]) -> Problem:
+    with located("objective"):
+        return replace(problem, objective=parse_objective(objective))
+
+
+def with_service_level(problem: Problem, level: float) -> Problem:
+    """Give the level to every job that has a due date and no level of its own."""
+    level = fields.probability(level, "the service level")
+    if not any(job.due for job in problem.jobs):
+        raise InputError("a service level needs due dates, and no job has one; add them")
+    jobs = [
+        replace(job, service_level=level) if job.due and job.service_level is None else job
+        for job in problem.jobs
+    ]
+    return replace(problem, jobs=tuple(jobs))
+
+
+def is_uncertain(problem: Problem) -> bool:
+    random_dates = any(job.due and job.due.variance for job in problem.jobs)
+    return bool(problem.random_times or problem.completion_noise or random_dates)
+
+
+def on_mean_times(problem: Problem) -> Problem:
+    """Every time at its mean. Terms that measure only spread give way to the tardy jobs."""
+    objective: dict[str, float] = {}
+    for name, weight in problem.objective.items():
+        if weight and (planned := planned_term(TERMS[name])):
+            objective[planned] = objective.get(planned, 0.0) + weight
+    jobs = [
+        replace(
+            job,
+            due=job.due and Fixed(job.due.mean),
+            service_level=None,
+            operations=tuple(
+                replace(step, durations=tuple(Fixed(time.mean) for time in step.durations))
+                for step in job.operations
+            ),
+        )
+        for job in problem.jobs
+    ]
+    return replace(
+        problem,
+        jobs=tuple(jobs),
+        setups=tuple(replace(s, duration=Fixed(s.duration.mean)) for s in problem.setups),
+        objective=objective or {"tardy_jobs": 1.0},
+        completion_noise=None,
+    )

@@ -1,0 +1,123 @@
+"""A result, and its `cpsched-result/1` document."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from cpsched.problem import fields
+from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.dates import dated_rows
+from cpsched.problem.document import problem_document
+from cpsched.problem.errors import InputError, located, shown
+from cpsched.problem.parsing import parse_problem, parse_schedule
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RESULT_FORMAT = "cpsched-result/1"
+STATUSES = ("optimal", "feasible", "infeasible", "unknown")
+_FIGURES = ("objective", "lower_bound", "gap", "model_objective")
+_OBJECTS = ("evaluation", "terms", "proof", "settings", "options")
+_OPTIONAL_OBJECTS = ("statistical_bound", "conflict")
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    return (objective - bound) / objective if objective > 0 else 0.0
+
+
+@dataclass(frozen=True)
+class Result:
+    """A schedule with its certificate: lower_bound <= the true optimum <= objective."""
+
+    status: str
+    objective: float | None = None
+    lower_bound: float | None = None
+    gap: float | None = None
+    seconds: float = 0.0
+    model_objective: float | None = field(default=None, repr=False)
+    evaluation: dict[str, Any] = field(default_factory=dict, repr=False)
+    terms: dict[str, float] = field(default_factory=dict, repr=False)
+    entries: Schedule = field(default=(), repr=False)
+    job_rows: tuple[dict[str, Any], ...] = field(default=(), repr=False)
+    statistical_bound: dict[str, Any] | None = field(default=None, repr=False)
+    conflict: dict[str, Any] | None = field(default=None, repr=False)
+    proof: dict[str, Any] = field(default_factory=dict, repr=False)
+    history: tuple[dict[str, Any], ...] = field(default=(), repr=False)
+    interrupted: bool = field(default=False, repr=False)
+    settings: dict[str, Any] = field(default_factory=dict, repr=False)
+    # How the problem came from the user's file, so that verify can do the same.
+    options: dict[str, Any] = field(default_factory=dict, repr=False)
+    fingerprint: str | None = field(default=None, repr=False)
+    problem: Problem | None = field(default=None, repr=False)
+
+    def schedule_rows(self) -> list[dict[str, Any]]:
+        rows = [entry._asdict() for entry in self.entries]
+        return dated_rows(rows, ("start", "end"), self.problem and self.problem.calendar)
+
+    @property
+    def schedule(self) -> "pd.DataFrame":
+        """A row for each operation."""
+        import pandas as pd
+
+        rows = self.schedule_rows()
+        return pd.DataFrame(rows or {key: [] for key in ("job", "operation", "machine", "start", "end")})
+
+    @property
+    def jobs(self) -> "pd.DataFrame":
+        """A row for each job, with its risk of being tardy."""
+        import pandas as pd
+
+        return pd.DataFrame(list(self.job_rows))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": RESULT_FORMAT,
+            "status": self.status,
+            **{key: getattr(self, key) for key in _FIGURES},
+            "evaluation": self.evaluation,
+            "terms": self.terms,
+            **{key: getattr(self, key) for key in _OPTIONAL_OBJECTS if getattr(self, key)},
+            "seconds": self.seconds,
+            "interrupted": self.interrupted,
+            "schedule": self.schedule_rows(),
+            "jobs": list(self.job_rows),
+            "settings": self.settings,
+            "options": self.options,
+            "history": list(self.history),
+            "proof": self.proof,
+            "fingerprint": self.fingerprint,
+            "problem": self.problem and problem_document(self.problem),
+        }
+
+
+def parse_result(document: object) -> Result:
+    if not isinstance(document, Mapping) or document.get("format") != RESULT_FORMAT:
+        found = document.get("format") if isinstance(document, Mapping) else None
+        raise InputError(
+            f"format is {shown(found)}, and a result has {RESULT_FORMAT!r}; "
+            "give a file that solve wrote with -o"
+        )
+    given = {key: value for key, value in document.items() if value is not None}
+    parts: dict[str, Any] = {
+        key: fields.finite(given[key], key) for key in (*_FIGURES, "seconds") if key in given
+    }
+    parts |= {k: _object(given[k], k) for k in (*_OBJECTS, *_OPTIONAL_OBJECTS) if k in given}
+    for key, attribute in (("jobs", "job_rows"), ("history", "history")):
+        rows = fields.items(given.get(key, ()), key)
+        parts[attribute] = tuple(_object(row, f"each of {key}") for row in rows)
+    if "problem" in given:
+        with located("problem"):
+            parts["problem"] = parse_problem(given["problem"])
+    return Result(
+        status=fields.choice(given.get("status"), "status", STATUSES),
+        entries=parse_schedule(given.get("schedule", ())),
+        interrupted=bool(given.get("interrupted")),
+        fingerprint=given.get("fingerprint"),
+        **parts,
+    )
+
+
+def _object(value: object, what: str) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{what} must be an object, not {shown(value)}")
+    return dict(value)

@@ -1,0 +1,147 @@
+"""One search for a problem's best schedule, which another thread can watch and harvest."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import Any
+
+from cpsched.cpsat.engine import model_objective
+from cpsched.cpsat.runner import Effort
+from cpsched.evaluation.evaluator import Evaluation, checked_steps, evaluate
+from cpsched.numeric.board import Board, is_closed
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.costs import Costs, Regime
+from cpsched.numeric.shop import Plan, Shop
+from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.document import fingerprint
+from cpsched.solving.result import Result, relative_gap
+from cpsched.solving.settings import Settings
+from cpsched.solving.simulated import SimulatedSearch
+from cpsched.solving.strategy import construct, optimise
+
+_MOST_HISTORY = 400
+
+
+def judge_for(costs: Costs) -> Callable[[Plan], float]:
+    """The evaluator's value; where only simulation gives one, the floor under it."""
+    problem = costs.shop.problem
+
+    def judge(plan: Plan) -> float:
+        schedule = costs.shop.schedule(plan)
+        if costs.regime is Regime.SIMULATED:
+            return math.inf if checked_steps(problem, schedule)[1] else costs.value(plan)
+        evaluation = evaluate(problem, schedule, with_jobs=False)
+        return evaluation.objective or 0.0 if evaluation.feasible else math.inf
+
+    return judge
+
+
+class Search:
+    def __init__(self, problem: Problem, settings: Settings, clock: Clock) -> None:
+        self.problem, self.settings, self.clock = problem, settings, clock
+        self._began = time.monotonic() - (0.0 if clock.by_work else clock.elapsed)
+        self.costs = Costs(Shop(problem))
+        self.effort = Effort(settings.workers, settings.seed, settings.presolve)
+        self.history: list[dict[str, Any]] = []
+        self.rules_tried = threading.Event()
+        # Closing the gap of a floor must not end a simulated search, so the board has its own clock.
+        self._board_clock = clock.share()
+        self.board = Board(
+            self.costs, judge_for(self.costs), self._board_clock, settings.gap, self._record
+        )
+        self.simulated = None
+        if self.costs.regime is Regime.SIMULATED:
+            self.simulated = SimulatedSearch(self.board, self.effort, settings.engine, self._record)
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    def figures(self) -> tuple[float | None, float | None]:
+        """The best value and the bound so far."""
+        value = self.simulated.estimate if self.simulated else self.board.value
+        bound = min(self.board.bound, value)
+        return value if value < math.inf else None, bound if bound < math.inf else None
+
+    def _record(self, _: object = None) -> None:
+        value, bound = self.figures()
+        if len(self.history) >= _MOST_HISTORY:
+            del self.history[1::2]
+        self.history.append(
+            {"seconds": round(self.seconds, 3), "objective": value, "lower_bound": bound}
+        )
+
+    def start_from(self, schedule: Schedule) -> None:
+        """The schedule must be feasible at mean times."""
+        steps = checked_steps(self.problem, schedule)[0]
+        plan = self.costs.shop.plan([step.entry for step in steps])
+        if self.board.offer(plan) < math.inf and self.simulated:
+            self.simulated.starts.append(plan)
+
+    def run(self) -> None:
+        fallback = construct(self.board, self._board_clock)
+        self.rules_tried.set()
+        if self.simulated:
+            self.simulated.run(fallback, self._board_clock, self.clock)
+        else:
+            optimise(self.board, fallback, self._board_clock, self.effort, self.settings.engine)
+
+    def _winner(self) -> tuple[Plan, Schedule, Evaluation] | None:
+        plans = self.simulated.finalists() if self.simulated else [self.board.plan]
+        for plan in filter(None, plans):
+            schedule = self.costs.shop.schedule(plan)
+            evaluation = evaluate(self.problem, schedule, seed=self.settings.seed)
+            if evaluation.feasible:
+                return plan, schedule, evaluation
+        return None
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        return fingerprint(self.problem)
+
+    def result(self) -> Result:
+        """The best so far, judged afresh."""
+        bound, proof = self.board.certificate()
+        winner = self._winner()
+        result = Result(
+            "infeasible" if bound == math.inf else "unknown",
+            lower_bound=float(bound) if bound < math.inf else None,
+            proof=proof,
+            history=tuple(self.history),
+            settings=asdict(self.settings),
+            fingerprint=self._fingerprint,
+            problem=self.problem,
+        )
+        if winner:
+            result = self._with_schedule(result, bound, *winner)
+        return replace(result, seconds=round(self.seconds, 3))
+
+    def _with_schedule(
+        self, result: Result, bound: float, plan: Plan, schedule: Schedule, evaluation: Evaluation
+    ) -> Result:
+        objective = evaluation.objective or 0.0
+        # The board has checked the bound against exact values, so only rounding or the noise of a
+        # simulation is removed here.
+        bound = float(min(bound, objective))
+        closed = evaluation.method == "exact" and is_closed(objective, bound, self.settings.gap)
+        statistical = self.simulated and self.simulated.statistical_bound
+        return replace(
+            result,
+            status="optimal" if closed else "feasible",
+            objective=objective,
+            lower_bound=bound,
+            gap=relative_gap(objective, bound),
+            model_objective=model_objective(self.costs, plan, objective),
+            evaluation=evaluation.method_document(),
+            terms=evaluation.terms,
+            entries=schedule,
+            job_rows=evaluation.job_rows,
+            statistical_bound=(
+                statistical | {"value": min(statistical["value"], objective)}
+                if statistical and min(statistical["value"], objective) > bound
+                else None
+            ),
+        )

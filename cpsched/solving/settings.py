@@ -1,0 +1,41 @@
+"""The settings of a solve."""
+
+import os
+from dataclasses import dataclass, field
+
+from cpsched.problem import fields
+from cpsched.problem.errors import InputError
+
+DEFAULT_TIME_LIMIT = 30.0
+DEFAULT_GAP = 1e-4
+ENGINES = ("auto", "cpsat")
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A work limit replaces the clock, and uses one worker, so that a run repeats exactly."""
+
+    time_limit: float = DEFAULT_TIME_LIMIT
+    workers: int = field(default_factory=available_cores)
+    seed: int = 0
+    gap: float = DEFAULT_GAP
+    engine: str = "auto"
+    work_limit: float | None = None
+    presolve: bool = True
+
+    def __post_init__(self) -> None:
+        for limit, what in ((self.time_limit, "time limit"), (self.work_limit, "work limit")):
+            if limit is not None and fields.finite(limit, f"the {what}") <= 0:
+                raise InputError(f"the {what} is {limit:g}; it must be above 0")
+        workers = fields.whole(self.workers, "the number of workers", 1, 1024)
+        object.__setattr__(self, "workers", workers if self.work_limit is None else 1)
+        object.__setattr__(self, "seed", fields.whole(self.seed, "the seed", 0, 2**53))
+        if not 0 <= fields.finite(self.gap, "the gap") < 1:
+            raise InputError(f"the gap is {self.gap:g}; give a share below 1, as in 0.01 for 1 %")
+        fields.choice(self.engine, "engine", ENGINES)
