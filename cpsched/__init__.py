@@ -4,25 +4,97 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cpsched.api import compare, evaluate, generate, heuristic, quote, read, read_result, replan, simulate, solve, verify, write
+    from cpsched.api import (
+        compare,
+        evaluate,
+        generate,
+        heuristic,
+        quote,
+        read,
+        read_result,
+        replan,
+        simulate,
+        solve,
+        study,
+        verify,
+        write,
+    )
     from cpsched.evaluation.evaluator import Evaluation
     from cpsched.evaluation.quote import Quote
     from cpsched.problem.builder import Model
     from cpsched.problem.data import Problem
-    from cpsched.problem.distributions import Empirical, Erlang, Lognormal, Normal, Triangular, Uniform
+    from cpsched.problem.distributions import (
+        Empirical,
+        Erlang,
+        Lognormal,
+        Normal,
+        Triangular,
+        Uniform,
+    )
     from cpsched.problem.errors import CertificateError, InputError
     from cpsched.report.plots import plot_comparison, plot_gantt, plot_progress, plot_risk
     from cpsched.solving.compare import Comparison
     from cpsched.solving.result import Result
     from cpsched.solving.simulate import Simulation
     from cpsched.solving.verify import Verification
-    from cpsched.studies.study import Study, study
-    from cpsched.studies.runner import run_tasks
+    from cpsched.studies.study import Study
 
 __version__ = "0.1.0"
-__all__ = ['CertificateError', 'Comparison', 'Empirical', 'Erlang', 'Evaluation', 'InputError', 'Lognormal', 'Model', 'Normal', 'Problem', 'Quote', 'Result', 'Simulation', 'Study', 'Triangular', 'Uniform', 'Verification', 'compare', 'evaluate', 'generate', 'heuristic', 'plot_comparison', 'plot_gantt', 'plot_progress', 'plot_risk', 'quote', 'read', 'read_result', 'replan', 'run_tasks', 'simulate', 'solve', 'study', 'verify', 'write']
+__all__ = [
+    "CertificateError",
+    "Comparison",
+    "Empirical",
+    "Erlang",
+    "Evaluation",
+    "InputError",
+    "Lognormal",
+    "Model",
+    "Normal",
+    "Problem",
+    "Quote",
+    "Result",
+    "Simulation",
+    "Study",
+    "Triangular",
+    "Uniform",
+    "Verification",
+    "compare",
+    "evaluate",
+    "generate",
+    "heuristic",
+    "plot_comparison",
+    "plot_gantt",
+    "plot_progress",
+    "plot_risk",
+    "quote",
+    "read",
+    "read_result",
+    "replan",
+    "simulate",
+    "solve",
+    "study",
+    "verify",
+    "write",
+]
 # Imported on first use, so that the command line starts at once.
-_HOMES = {'api': 'compare evaluate generate heuristic quote read read_result replan simulate solve verify write', 'evaluation.evaluator': 'Evaluation', 'evaluation.quote': 'Quote', 'problem.builder': 'Model', 'problem.data': 'Problem', 'problem.distributions': 'Empirical Erlang Lognormal Normal Triangular Uniform', 'problem.errors': 'CertificateError InputError', 'report.plots': 'plot_comparison plot_gantt plot_progress plot_risk', 'solving.compare': 'Comparison', 'solving.result': 'Result', 'solving.simulate': 'Simulation', 'solving.verify': 'Verification', 'studies.study': 'Study study', 'studies.runner': 'run_tasks'}
+_HOMES = {
+    "api": (
+        "compare evaluate generate heuristic quote read read_result replan simulate solve "
+        "study verify write"
+    ),
+    "evaluation.evaluator": "Evaluation",
+    "evaluation.quote": "Quote",
+    "problem.builder": "Model",
+    "problem.data": "Problem",
+    "problem.distributions": "Empirical Erlang Lognormal Normal Triangular Uniform",
+    "problem.errors": "CertificateError InputError",
+    "report.plots": "plot_comparison plot_gantt plot_progress plot_risk",
+    "solving.compare": "Comparison",
+    "solving.result": "Result",
+    "solving.simulate": "Simulation",
+    "solving.verify": "Verification",
+    "studies.study": "Study",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,7 @@
 """The public functions. Each takes what is handy, and imports its machinery when first called."""
 
 import os
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from cpsched.formats.options import ReadOptions
 from cpsched.formats.reading import read_problem
 from cpsched.formats.reading import read_result as _read_result
-from cpsched.formats.schedules import read_progress, read_schedule
+from cpsched.formats.schedules import read_moment, read_progress, read_schedule
 from cpsched.problem import fields
 from cpsched.problem.builder import Model
 from cpsched.problem.data import Problem, Schedule
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from cpsched.solving.simulate import Simulation
     from cpsched.solving.solve import Progress
     from cpsched.solving.verify import Verification
+    from cpsched.studies.study import Study
 
 PathLike = str | os.PathLike[str]
 ProblemLike = Problem | Model | PathLike | Mapping[str, Any]
@@ -62,7 +64,9 @@ def read(
         if not has_objective and objective is None:
             options.note(f"No objective is given, so it is {next(iter(problem.objective))}.")
     if objective is not None:
-        problem = with_objective(problem, {objective: 1} if isinstance(objective, str) else objective)
+        problem = with_objective(
+            problem, {objective: 1} if isinstance(objective, str) else objective
+        )
     return problem if service_level is None else with_service_level(problem, service_level)
 
 
@@ -72,7 +76,7 @@ def read_result(source: PathLike | Mapping[str, Any] | Result) -> Result:
 
 
 def write(item: "Problem | Model | Result | Comparison", path: PathLike) -> None:
-    """Write atomically, by the suffix: .json; and for results .csv, .tsv, .xlsx, .html, .png, .svg."""
+    """Write atomically, by the suffix: json; for results also csv, tsv, xlsx, html, png, svg."""
     from cpsched.report.saving import save
 
     save(item.build() if isinstance(item, Model) else item, Path(path))
@@ -97,6 +101,7 @@ def solve(
     on_improvement: Callable[[Result], None] | None = None,
 ) -> Result:
     """The best schedule found within the limit, with its certificate."""
+    began = time.monotonic()
     from cpsched.solving.solve import solve as run
 
     limits = {"time_limit": time_limit, "work_limit": work_limit}
@@ -105,7 +110,8 @@ def solve(
     start = None if warm_start is None else read_schedule(stated, warm_start, ReadOptions())
     options = {} if service_level is None else {"service_level": service_level}
     report = on_improvement and (lambda result: on_improvement(replace(result, options=options)))
-    return replace(run(stated, settings, start, on_progress, report), options=options)
+    result = run(stated, settings, start, on_progress, report, time.monotonic() - began)
+    return replace(result, options=options)
 
 
 def evaluate(
@@ -174,7 +180,9 @@ def compare(
         return make
 
     own = {str(name): maker(name, item) for name, item in schedules.items()}
-    return run(stated, settings, own, [methods] if isinstance(methods, str) else methods, on_progress)
+    return run(
+        stated, settings, own, [methods] if isinstance(methods, str) else methods, on_progress
+    )
 
 
 def quote(
@@ -190,7 +198,7 @@ def quote(
 def replan(
     problem: ProblemLike,
     previous: PathLike | Mapping[str, Any] | Result,
-    now: float,
+    now: float | str | datetime,
     *,
     progress: Any = None,
     move_penalty: float = 0.0,
@@ -206,7 +214,7 @@ def replan(
     level, earlier = settings.pop("service_level", None), read_result(previous)
     stated = read(problem, service_level=level)
     rows = None if progress is None else read_progress(stated, progress, ReadOptions())
-    history = history_options(stated, earlier, now, rows, move_penalty)
+    history = history_options(stated, earlier, read_moment(stated, now), rows, move_penalty)
     current = with_history(stated, **history)
     options = {"replan": history} | ({} if level is None else {"service_level": level})
     if report := settings.get("on_improvement"):
@@ -240,3 +248,33 @@ def generate(kind: str, *, seed: int = 0, **settings: Any) -> Problem:
             raise InputError("the base shop sets the jobs and machines; drop those settings")
         settings["base"] = read(settings["base"])
     return run(kind, seed, **settings)
+
+
+def study(
+    problems: Any,
+    methods: Any = "cpsched",
+    *,
+    seeds: int | Sequence[int] = 1,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    workers: int = 1,
+    processes: int | None = None,
+    scheduler: str | None = None,
+    output: PathLike | None = None,
+    progress: bool = False,
+    read_options: Mapping[str, Any] | None = None,
+) -> "Study":
+    """Run problems x methods x seeds. With `output`, a second call resumes the first.
+
+    A problem is what `read` takes, or a generator's settings, as in {"kind": "flow", "jobs":
+    [10, 20]}. A method is a name, or a function of (problem, seed) that returns a schedule or a
+    dict of figures.
+    """
+    from cpsched.studies import design
+    from cpsched.studies.study import run_study
+
+    settings, named = Settings(time_limit, workers), design.named_methods(methods)
+    room = max(available_cores() // settings.workers, 1)
+    where = scheduler or (room if processes is None else fields.whole(processes, "processes", 1))
+    sources = design.named_sources(problems, lambda item: read(item, **read_options or {}))
+    path = None if output is None else Path(output)
+    return run_study(sources, named, design.seed_list(seeds), settings, path, where, progress)

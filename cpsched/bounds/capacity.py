@@ -93,7 +93,7 @@ class Relaxation:
         return total - worth + self._fixed + self.makespan_weight * last * self.grid.tick, slope
 
     def bounds(self, prices: Floats, closed: float) -> tuple[Floats, Floats]:
-        """A bound for each makespan in ticks and for all later ones; and each job's reduced costs."""
+        """A bound for each makespan in ticks and for all later ones; the jobs' reduced costs."""
         shop, paid = self.costs.shop, self._paid(prices, closed)
         totals, reduced = np.zeros(self.ticks + 2), np.zeros((shop.job_count, self.ticks + 2))
         for job, count in enumerate(np.diff(shop.first).tolist()):

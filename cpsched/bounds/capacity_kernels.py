@@ -65,7 +65,7 @@ def price_jobs(
             continue
         total += reach[count, limit]
         if total == math.inf:
-            return total
+            return math.inf
         for step in range(count - 1, -1, -1):
             while tick > 0 and reach[step + 1, tick - 1] == reach[step + 1, tick]:
                 tick -= 1

@@ -24,12 +24,12 @@ def enumerate_columns(
     for group, least in enumerate(lattice.least_reduced_costs(multipliers)):
         limit = float(least + margin + 1e-9 * (1 + np.abs(multipliers).sum()))
         labels, done = _new_labels(lattice, group, most - used), 0
-        while done < labels.count[0]:
-            span = done, int(min(done + _CHUNK, labels.count[0]))
+        while done < labels.used[0]:
+            span = done, int(min(done + _CHUNK, labels.used[0]))
             lattice.paths[group].extend(labels, multipliers, limit, span)
             clock.charge((span[1] - done) * 2e-6)
             done = span[1]
-            if labels.count[0] > len(labels.whole) or not clock.running:
+            if labels.used[0] > len(labels.whole) or not clock.running:
                 return None, most
         used += done
         parts.append(_finished(lattice, group, labels, limit))
@@ -53,7 +53,7 @@ def _new_labels(lattice: Lattice, group: int, room: int) -> kernels.Labels:
 
 def _finished(lattice: Lattice, group: int, labels: kernels.Labels, limit: float) -> Columns:
     """The labels that may stop where they are: the cheapest for each set of jobs."""
-    whole, real = labels.whole[: labels.count[0]], labels.real[: labels.count[0]]
+    whole, real = labels.whole[: labels.used[0]], labels.real[: labels.used[0]]
     wanted = (whole[:, kernels.STATUS] == kernels.ALIVE) & (real[:, kernels.VALUE] <= limit)
     wanted &= whole[:, kernels.DEPTH] >= (lattice.shop.size if lattice.one_path else 1)
     rows = np.flatnonzero(wanted)

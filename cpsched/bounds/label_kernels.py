@@ -25,7 +25,7 @@ class Labels(NamedTuple):
     hashes: Any
     job_hashes: Any
     table: Any
-    count: Ints
+    used: Ints
     member: Any
     last_matters: bool
     earlier_is_better: bool
@@ -55,7 +55,8 @@ def _insert(
     first = labels.hashes[parent, 0] ^ labels.job_hashes[job, 0]
     second = labels.hashes[parent, 1] ^ labels.job_hashes[job, 1]
     slot = (np.int64(first >> np.uint64(8)) + (7919 * job if labels.last_matters else 0)) & mask
-    label, place = labels.count[0], -1
+    label = labels.used[0]
+    place: Any = -1
     while labels.table[slot] > 0:
         other = labels.table[slot]
         if whole[other, STATUS] == DOMINATED:
@@ -83,7 +84,7 @@ def _insert(
         whole[label, DEPTH] = whole[parent, DEPTH] + 1
         for column in range(4):
             labels.real[label, column] = real[column]
-    labels.count[0] = label + 1
+    labels.used[0] = label + 1
 
 
 @kernel
@@ -98,11 +99,12 @@ def extend_on_ticks(
 ) -> None:
     jobs = len(network.length)
     for label in range(span[0], span[1]):
-        if labels.whole[label, STATUS] == DOMINATED or labels.count[0] > len(labels.whole):
+        if labels.whole[label, STATUS] == DOMINATED or labels.used[0] > len(labels.whole):
             continue
         _mark_members(labels, label, True)
-        tick, value = np.int64(labels.whole[label, TICK]), labels.real[label, VALUE]
-        before = np.int64(labels.whole[label, JOB]) if label else jobs
+        tick: Any = np.int64(labels.whole[label, TICK])
+        value = labels.real[label, VALUE]
+        before: Any = np.int64(labels.whole[label, JOB]) if label else jobs
         for job in range(jobs):
             end = -1 if labels.member[job] else next_end(network, tick, before, job)
             setup, cheapest = setup_charge(network, before, job), math.inf
@@ -135,10 +137,10 @@ def extend_with_variance(
     """Labels carry true times and variances, so their costs are exact."""
     jobs = len(layers.length)
     for label in range(span[0], span[1]):
-        if labels.whole[label, STATUS] == DOMINATED or labels.count[0] > len(labels.whole):
+        if labels.whole[label, STATUS] == DOMINATED or labels.used[0] > len(labels.whole):
             continue
         _mark_members(labels, label, True)
-        before = np.int64(labels.whole[label, JOB]) if label else jobs
+        before: Any = np.int64(labels.whole[label, JOB]) if label else jobs
         for job in range(jobs):
             time = labels.real[label, TIME] + machine.duration[job]
             variance = labels.real[label, VARIANCE] + machine.variance[job]

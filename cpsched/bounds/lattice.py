@@ -1,8 +1,8 @@
 """The sequence relaxation, for single and parallel machines.
 
 Jobs lose the rule that each runs exactly once, and earn a price whenever they run. Each class of
-machines then takes its cheapest path on its own, which bounds the optimum for any prices. A job that
-ends past the horizon is charged the least that it can cost there.
+machines then takes its cheapest path on its own, which bounds the optimum for any prices. A job
+that ends past the horizon is charged the least that it can cost there.
 """
 
 import math
@@ -231,9 +231,12 @@ class _LayeredPaths(Paths):
         self.pricing = make_pricing(costs, 0.0, math.inf)
         rising = self.pricing._replace(jobs=self.pricing.jobs.copy())
         rising.jobs[:, RISKY] = 0
-        parts = shop.duration, shop.variance, costs.credits
         self.real = label_kernels.RealMachine(
-            *(part[:, machine].copy() for part in parts), self.setups, self.setup_variances
+            shop.duration[:, machine].copy(),
+            shop.variance[:, machine].copy(),
+            costs.credits[:, machine].copy(),
+            self.setups,
+            self.setup_variances,
         )
         layer_kernels.fill_rows(self.layers, rising, self.real.credit)
         self.to_go = np.zeros((lattice.ticks + 1, top[-1] + 1))

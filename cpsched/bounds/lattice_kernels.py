@@ -1,4 +1,4 @@
-"""Cheapest paths over ticks, for one machine. A path may repeat a job, which makes it a relaxation."""
+"""Cheapest paths over ticks, for one machine. A path may repeat a job: that is the relaxation."""
 
 import math
 from typing import Any, NamedTuple

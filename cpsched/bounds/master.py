@@ -115,7 +115,7 @@ def pool_pricer(pool: Columns, partition: Partition) -> Pricer:
         reduced = pool.reduced_costs(multipliers)
         least = least_by_group(pool, reduced, len(partition.machines))
         count = min(30, pool.size)
-        best = np.argpartition(reduced - least[pool.group], count - 1)[:count] if count else []
+        best: Any = np.argpartition(reduced - least[pool.group], count - 1)[:count] if count else []
         return partition.bound(multipliers, least), pool.select(best)
 
     return price

@@ -1,18 +1,16 @@
-"""The search for the sequence relaxation's multipliers, with a branch on the number of tardy jobs."""
+"""The search for the sequence relaxation's multipliers, branching on the number of tardy jobs."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from cpsched.bounds.enumeration import enumerate_columns
 from cpsched.bounds.lattice import Lattice, horizon_for
 from cpsched.bounds.master import Master, generate_columns
 from cpsched.bounds.volume import ascend
-from cpsched.numeric.board import Board, Witness
+from cpsched.numeric.board import Board
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.columns import Columns
-from cpsched.numeric.costs import Costs
 from cpsched.problem.distributions import Floats
 
 _LARGEST_MASTER = 300
@@ -122,7 +120,7 @@ class SequenceSearch:
             after = np.zeros(shop.size)
             after[order] = (slopes.sum() - np.cumsum(slopes[order])) / shop.machine_count
             prices[:-1] = both[:, 0] + (ends - plan.start) * after
-        return np.minimum(prices, np.append(self.lattice.overflow, 0))
+        return np.asarray(np.minimum(prices, np.append(self.lattice.overflow, 0)))
 
     def _converge(self, branch: Branch, clock: Clock) -> None:
         size = self.board.shop.size

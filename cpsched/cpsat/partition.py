@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -32,7 +33,7 @@ def solve_partition(
     """
     model, size = cp_model.CpModel(), len(partition.overflow)
     chosen = [model.new_bool_var("") for _ in range(columns.size)]
-    terms = list(
+    terms: list[tuple[Any, Any]] = list(
         zip(columns.reduced_costs(multipliers) - least[columns.group], chosen, strict=True)
     )
     tardy = [cp_model.LinearExpr.weighted_sum(chosen, columns.tardy.tolist())]

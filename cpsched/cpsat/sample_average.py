@@ -36,7 +36,9 @@ def statistical_bound(costs: Costs, clock: Clock, effort: Effort) -> dict[str, A
         if run(solver, model.model, turn) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             return None
         bounds.append(model.objective.real(solver.best_objective_bound))
-    margin = special.stdtrit(_BATCHES - 1, CONFIDENCE) * np.std(bounds, ddof=1) / math.sqrt(_BATCHES)
+    margin = (
+        special.stdtrit(_BATCHES - 1, CONFIDENCE) * np.std(bounds, ddof=1) / math.sqrt(_BATCHES)
+    )
     value = float(np.mean(bounds) - margin)
     return {"value": value, "confidence": CONFIDENCE, "batches": _BATCHES, "scenarios": scenarios}
 
@@ -51,7 +53,9 @@ class _SampleModel:
         times, rows = duration_rows(shop)
         drawn = np.array([stratified(time, rng, count, draws) for time, draws in times]).clip(0)
         jobs = shop.problem.jobs
-        dates = np.array([stratified(j.due, rng, count) if j.due else [math.inf] * count for j in jobs])
+        dates = np.array(
+            [stratified(j.due, rng, count) if j.due else [math.inf] * count for j in jobs]
+        )
         horizon = shop.release.max() + max(drawn.sum(axis=0).max(), shop.longest.sum())
         self.tick, self.horizon = max(horizon, 1e-9) / 20_000, 20_001
         self._add_choices()

@@ -262,7 +262,7 @@ class Structure:
                     machine[operation] = next(fresh)
                 else:
                     machine[operation] = machine[before[operation]]
-        return Plan(order, machine, start * self.grid.tick)
+        return Plan(order, machine, np.asarray(start * self.grid.tick, float))
 
     def _running_order(self, start: Ints, end: Ints, links: list[Arc]) -> Ints:
         shop = self.shop

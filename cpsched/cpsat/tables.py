@@ -133,31 +133,37 @@ class Tables:
         """Values of z = (mean completion - due date) / sd at which a job's table has a step."""
         count = min(self.precision.samples // 256, 64)
         spread = special.ndtri(np.linspace(0, 1, count + 1)[1:-1])
-        found = [self._z(job, ends, v) for ends, v in zip(self._ends, self._variances, strict=True)]
+        pairs = zip(self._ends, self._variances, strict=True)
+        found = [self._z(job, ends[job], variances[job]) for ends, variances in pairs]
         levels = np.concatenate((spread, [-4, -3, -2.5, -2, 2, 2.5, 3, 4, 5.5], found))
         return np.unique(np.clip(np.floor(levels * 2000 - 0.01) / 2000, -5.5, 5.5))
 
-    def _z(self, job: int, ends: Floats, variances: Floats) -> float:
-        sd = math.sqrt(variances[job] + self.costs.due_variance[job])
-        return float(np.clip((ends[job] - self.costs.due[job] - 1e-9) / max(sd, 1e-12), -40, 40))
+    def _z(self, job: int, end: float, variance: float) -> float:
+        sd = math.sqrt(variance + self.costs.due_variance[job])
+        return float(np.clip((end - self.costs.due[job] - 1e-9) / max(sd, 1e-12), -40, 40))
 
     def value(self, plan: Plan) -> float:
         """What the model makes of a plan."""
         costs, shop = self.costs, self.costs.shop
-        ends, total = shop.ends(plan)[shop.last], costs.uncurved_value(plan)
+        ends, variances = shop.ends(plan)[shop.last], costs.accumulated_variance(plan)
         jobs = np.flatnonzero(costs.curved).tolist()
-        if costs.regime is Regime.NORMAL_SUMS:
-            variances = costs.accumulated_variance(plan)
-            return total + sum(self._level_value(job, ends, variances) for job in jobs)
-        ticks = np.clip(self.grid.down(ends), self._earliest, self._latest)
-        return total + self.unit * sum(table_value(self.pieces(j), int(ticks[j])) for j in jobs)
+        curves = sum(self.along(job, ends[[job]], variances[job])[0] for job in jobs)
+        return costs.uncurved_value(plan) + float(curves)
 
-    def _level_value(self, job: int, ends: Floats, variances: Floats) -> float:
+    def along(self, job: int, ends: Floats, variance: float) -> Floats:
+        """A job's table at some completions, for the variance accumulated by then."""
+        if self.costs.regime is Regime.NORMAL_SUMS:
+            return np.array([self._level_value(job, end, variance) for end in ends])
+        pieces = self.pieces(job)
+        ticks = np.clip(self.grid.down(ends), self._earliest[job], self._latest[job]).tolist()
+        return np.array([self.unit * table_value(pieces, tick) for tick in ticks])
+
+    def _level_value(self, job: int, end: float, variance: float) -> float:
         weight = {measure: weights[job] for measure, weights in self.costs.expected.items()}
-        levels, z = self.levels(job), self._z(job, ends, variances)
-        variance = variances[job] + self.costs.due_variance[job]
+        levels, z = self.levels(job), self._z(job, end, variance)
+        variance += self.costs.due_variance[job]
         tardy, _, spread = normal_excess(levels[levels < z], 1.0)
-        lateness = ends[job] - self.costs.due[job]
+        lateness = end - self.costs.due[job]
         tangents = special.ndtr(levels) * lateness + normal_density(levels) * math.sqrt(variance)
         return float(
             weight[Measure.TARDY] * tardy.max(initial=0)

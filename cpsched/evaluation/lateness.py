@@ -110,7 +110,7 @@ class WeightedLateness:
         if dates is None:
             dates = np.concatenate((self.due.quantile(_PROBABILITY_PANELS), self.due.kinks))
         centred = self.completion.mean - self.due.mean + spread * _STANDARD_PANELS
-        return self.weight * np.concatenate((self.completion.mean - dates, centred))
+        return np.asarray(self.weight * np.concatenate((self.completion.mean - dates, centred)))
 
     def exceeds(self, level: Floats) -> Floats:
         own = self.completion

@@ -34,7 +34,9 @@ def numeric_lines(text: str) -> Lines:
 
 
 def _count(value: float, most: int = limits.OPERATIONS) -> int:
-    _expect(1 <= value <= most and value == int(value), f"{value:g} is not a count within the limits")
+    _expect(
+        1 <= value <= most and value == int(value), f"{value:g} is not a count within the limits"
+    )
     return int(value)
 
 
@@ -110,13 +112,19 @@ def _weighted_tardiness(lines: Lines, options: ReadOptions) -> Iterator[Document
     """The file states no sizes. It has 125 instances or, if the format is named, perhaps one."""
     numbers = [number for line in lines for number in line]
     whole_file = len(numbers) % (3 * _TARDINESS_INSTANCES) == 0
-    _expect(whole_file or (options.format and len(numbers) % 3 == 0), "times, weights and due dates")
+    _expect(
+        whole_file or (options.format and len(numbers) % 3 == 0), "times, weights and due dates"
+    )
     size = len(numbers) // (3 * _TARDINESS_INSTANCES if whole_file else 3)
     for begin in range(0, len(numbers), 3 * size):
-        times, weights, dates = (numbers[begin + k * size : begin + (k + 1) * size] for k in range(3))
+        times, weights, dates = (
+            numbers[begin + k * size : begin + (k + 1) * size] for k in range(3)
+        )
         _expect(options.format or (size > 2 and 1 <= min(weights) <= max(weights) <= 10), "weights")
         rows = zip(times, weights, dates, strict=True)
-        yield _single_machine([{"duration": p, "weight": w, "due": d} for p, w, d in rows], "total_tardiness")
+        yield _single_machine(
+            [{"duration": p, "weight": w, "due": d} for p, w, d in rows], "total_tardiness"
+        )
 
 
 def _common_due_date(lines: Lines, options: ReadOptions) -> Iterator[Document]:
@@ -124,11 +132,15 @@ def _common_due_date(lines: Lines, options: ReadOptions) -> Iterator[Document]:
     factor = _DEFAULT_DUE_FACTOR if options.due_factor is None else options.due_factor
     position = 1
     for _ in range(_count(lines[0][0])):
-        _expect(position < len(lines) and len(lines[position]) == 1, "an instance begins with its size")
+        _expect(
+            position < len(lines) and len(lines[position]) == 1, "an instance begins with its size"
+        )
         size = _count(lines[position][0])
         rows, position = lines[position + 1 : position + 1 + size], position + 1 + size
         _expect([len(row) for row in rows] == [3] * size, "a job has a time and two weights")
-        due = math.floor(fields.number(factor, "--due-factor") * min(sum(r[0] for r in rows), 1e99) + 1e-9)
+        due = math.floor(
+            fields.number(factor, "--due-factor") * min(sum(r[0] for r in rows), 1e99) + 1e-9
+        )
         jobs = [{"duration": p, "earliness_weight": a, "weight": b, "due": due} for p, a, b in rows]
         yield _single_machine(jobs, "total_earliness", "total_tardiness")
     _expect(position == len(lines), "lines are left after the last instance")
@@ -161,7 +173,9 @@ def benchmark_document(text: str, options: ReadOptions) -> Document:
             "or give a table with a header row"
         )
     ((name, documents),) = fitting.items()
-    number = fields.whole(1 if options.instance is None else options.instance, "--instance", 1, len(documents))
+    number = fields.whole(
+        1 if options.instance is None else options.instance, "--instance", 1, len(documents)
+    )
     chosen = f", instance {number} of {len(documents)} (--instance)" if len(documents) > 1 else ""
     if name == "common-due-date":
         chosen += f", due date {documents[number - 1]['jobs'][0]['due']} (--due-factor)"

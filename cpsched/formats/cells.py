@@ -59,10 +59,11 @@ class Conventions:
             self.day_first = orders.pop()
 
     def number(self, cell: Any) -> float:
-        value = self._typed_number(cell) if isinstance(cell, str) else cell
-        if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < math.inf:
+        value: Any = self._typed_number(cell) if isinstance(cell, str) else cell
+        is_number: bool = isinstance(value, Real) and not isinstance(value, bool)
+        if not is_number or not abs(value) < math.inf:
             raise InputError(f"{shown(cell)} is not a number; type one, or leave the cell empty")
-        return float(min(value, 1e299))  # type: ignore[call-overload]
+        return float(max(min(value, 1e299), -1e299))
 
     def _typed_number(self, text: str) -> float | None:
         if text.isascii() and text.isdigit():

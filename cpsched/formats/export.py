@@ -45,7 +45,9 @@ def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
             cells = []
             for value in row:
                 is_text = isinstance(value, str)
-                cells.append(WriteOnlyCell(sheet, spreadsheet_text(value, False) if is_text else value))
+                cells.append(
+                    WriteOnlyCell(sheet, spreadsheet_text(value, False) if is_text else value)
+                )
                 if is_text:
                     cells[-1].data_type = "s"
                 if number == 0:
@@ -56,22 +58,26 @@ def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
     return buffer.getvalue()
 
 
-def _grid(rows: Sequence[Mapping[str, Any]], as_dates: bool) -> list[list[Any]]:
+def grid(rows: Sequence[Mapping[str, Any]], as_dates: bool) -> list[list[Any]]:
     def cell(key: str, value: Any) -> Any:
-        return datetime.fromisoformat(value) if as_dates and key.endswith("_date") and value else value
+        return (
+            datetime.fromisoformat(value) if as_dates and key.endswith("_date") and value else value
+        )
 
     header = list(rows[0]) if rows else ["job", "operation", "machine", "start", "end"]
     return [header, *([cell(key, row.get(key)) for key in header] for row in rows)]
 
 
-def schedule_csv(result: Result, delimiter: str = ",") -> str:
-    """With a byte-order mark, by which Excel knows UTF-8."""
-    return "\ufeff" + csv_text(_grid(result.schedule_rows(), False), delimiter)
-
-
-def result_workbook(result: Result) -> bytes:
-    summary = [["figure", "value"], ["status", result.status]]
+def result_sheets(result: Result, as_dates: bool) -> dict[str, list[list[Any]]]:
+    summary: list[list[Any]] = [["figure", "value"], ["status", result.status]]
     summary += [[key, getattr(result, key)] for key in ("objective", "lower_bound", "gap")]
     summary += [list(item) for item in (result.evaluation | result.terms).items()]
-    schedule, jobs = _grid(result.schedule_rows(), True), _grid(result.job_rows, True)
-    return workbook_bytes({"schedule": schedule, "jobs": jobs, "summary": summary})
+    schedule, jobs = grid(result.schedule_rows(), as_dates), grid(result.job_rows, as_dates)
+    return {"schedule": schedule, "jobs": jobs, "summary": summary}
+
+
+def table_file(sheets: Mapping[str, Sequence[Sequence[Any]]], kind: str) -> str | bytes:
+    """A text file takes the first sheet, with a byte-order mark, by which Excel knows UTF-8."""
+    if kind == "xlsx":
+        return workbook_bytes(sheets)
+    return "\ufeff" + csv_text(next(iter(sheets.values())), "\t" if kind == "tsv" else ",")

@@ -46,7 +46,9 @@ def parse_json(text: str) -> Any:
             "look for a missing or extra comma, quote or bracket"
         ) from None
     except RecursionError:
-        raise InputError(f"is nested past the limit of {limits.NESTING} levels; flatten it") from None
+        raise InputError(
+            f"is nested past the limit of {limits.NESTING} levels; flatten it"
+        ) from None
     except InputError:
         raise
     except ValueError:
@@ -54,7 +56,9 @@ def parse_json(text: str) -> Any:
 
 
 def _depth(text: str) -> int:
-    brackets = np.frombuffer(text.encode("utf-8", "ignore").translate(None, _NOT_BRACKETS), np.uint8)
+    brackets = np.frombuffer(
+        text.encode("utf-8", "ignore").translate(None, _NOT_BRACKETS), np.uint8
+    )
     opens = ((brackets == ord("[")) | (brackets == ord("{"))).astype(np.int8)
     return int(np.cumsum(2 * opens - 1, dtype=np.int32).max(initial=0))
 
@@ -100,7 +104,9 @@ def _writing(path: Path) -> Iterator[Path]:
             raise InputError(f"{path}: is a folder; name a file")
         yield Path(os.path.realpath(path))
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {_reason(error)}; choose another path") from None
+        raise InputError(
+            f"{path}: cannot be written: {_reason(error)}; choose another path"
+        ) from None
 
 
 def check_writable(path: Path) -> None:

@@ -23,7 +23,10 @@ _UNITS = _vocabulary(
     seconds="s sec secs second", minutes="min mins minute", hours="h hr hrs hour",
     days="d day", weeks="wk week",
 )  # fmt: skip
-_JOB = "jobs jobname jobid jobno jobnumber orderid orderno ordernumber order workorder name id task batch"
+_JOB = (
+    "jobs jobname jobid jobno jobnumber orderid orderno ordernumber order workorder "
+    "name id task batch"
+)
 _OPERATION = "op step operationno operationnumber stage"
 _MACHINE = "machines machinename machineid resource line workcenter workcentre station"
 _DURATION = (

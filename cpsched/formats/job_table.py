@@ -43,11 +43,14 @@ class Names:
 
 def read_time(row: Row) -> Any:
     """A row's duration as a number or a distribution's document; None if it has none."""
-    given: dict[str, Any] = {key: row.length(key) for key in ("duration", "sd", "low", "mode", "high")}
+    given: dict[str, Any] = {
+        key: row.length(key) for key in ("duration", "sd", "low", "mode", "high")
+    }
     given |= {key: row.number(key) for key in ("cv", "shape", "rate")}
     given["variance"] = row.length("variance", 2)
     given["values"] = row.read(
-        "values", lambda cell: [row.table.time("values", v, False) for v in _parts(cell, r"[;|\s]+")]
+        "values",
+        lambda cell: [row.table.time("values", v, False) for v in _parts(cell, r"[;|\s]+")],
     )
     given = {key: value for key, value in given.items() if value is not None}
     kind = plain(row.name("distribution") or "")
@@ -60,7 +63,9 @@ def read_time(row: Row) -> Any:
 
 
 def _parts(cell: Any, separators: str) -> list[Any]:
-    return [part for part in re.split(separators, cell) if part] if isinstance(cell, str) else [cell]
+    return (
+        [part for part in re.split(separators, cell) if part] if isinstance(cell, str) else [cell]
+    )
 
 
 def _time_document(given: dict[str, Any], kind: str) -> Any:
@@ -131,7 +136,10 @@ class JobReader:
                 )
         time = read_time(row)
         if time is None:
-            if any(row.raw(key) is not None for key in ("machine", "operation")) or name in self._steps:
+            if (
+                any(row.raw(key) is not None for key in ("machine", "operation"))
+                or name in self._steps
+            ):
                 row.needed("duration", time)
             return
         steps = self._steps.setdefault(name, {})
@@ -184,6 +192,8 @@ def _operation(options: list[tuple[Row, list[str], Any]]) -> dict[str, Any]:
     durations: dict[str, Any] = {}
     for row, machines, time in options:
         if not machines or any(machine in durations for machine in machines):
-            raise row.error("operation", "it stands twice; renumber it, or give each row its own machine")
+            raise row.error(
+                "operation", "it stands twice; renumber it, or give each row its own machine"
+            )
         durations |= dict.fromkeys(machines, time)
     return {"durations": durations}

@@ -39,7 +39,9 @@ class ReadOptions:
             fields.choice(self.date_order, "date order", DATE_ORDERS)
 
     def conventions(self) -> Conventions:
-        conventions = Conventions(DECIMALS.get(self.decimal or ""), DATE_ORDERS.get(self.date_order or ""))
+        conventions = Conventions(
+            DECIMALS.get(self.decimal or ""), DATE_ORDERS.get(self.date_order or "")
+        )
         self._start_date(conventions)  # dates with zones are read in the start's zone
         return conventions
 

@@ -10,9 +10,9 @@ from cpsched.formats.job_table import JobReader, Names, read_time
 from cpsched.formats.options import ReadOptions
 from cpsched.formats.sheets import Sheet
 from cpsched.formats.table import Table, find_header
-from cpsched.problem import fields, limits
+from cpsched.problem import limits
 from cpsched.problem.dates import UNIT_SECONDS
-from cpsched.problem.errors import InputError, located, shown, suggestion
+from cpsched.problem.errors import InputError, located, shown
 from cpsched.problem.parsing import parse_machine, parse_shift
 from cpsched.problem.terms import TERMS
 
@@ -44,7 +44,9 @@ def tables_document(sheets: list[Sheet], options: ReadOptions) -> dict[str, Any]
     known = Names(machine["name"] for machine in document["machines"])
     families = Names(job.get("family", job["name"]) for job in jobs)
     document["setups"] = [
-        setup for sheet in roles.get("setups", ()) for setup in _setups(sheet, families, known, options)
+        setup
+        for sheet in roles.get("setups", ())
+        for setup in _setups(sheet, families, known, options)
     ]
     if "shifts" in roles:
         document["shifts"] = _shifts(roles["shifts"][0], options)
@@ -67,7 +69,9 @@ def _roles(sheets: list[Sheet], options: ReadOptions) -> dict[str, list[Sheet]]:
         if role is None or len(sheets) == 1:
             unknown.append(sheet)
         elif role in roles and role != "setups":
-            raise InputError(f"{sheet.place} and {roles[role][0].place} both hold the {role}; keep one")
+            raise InputError(
+                f"{sheet.place} and {roles[role][0].place} both hold the {role}; keep one"
+            )
         else:
             roles.setdefault(role, []).append(sheet)
     if "jobs" not in roles and "operations" not in roles:
@@ -103,7 +107,9 @@ def _machines(sheet: Sheet, options: ReadOptions) -> dict[str, dict[str, Any]]:
         name = row.needed("machine", row.name("machine"))
         window = [row.instant("start"), row.instant("end")]
         if name in machines and (window == [None, None] or "available" not in machines[name]):
-            raise row.error("machine", f"duplicate machine {shown(name)}; keep one, or give windows")
+            raise row.error(
+                "machine", f"duplicate machine {shown(name)}; keep one, or give windows"
+            )
         machine = machines.setdefault(name, {"name": name})
         if window != [None, None]:
             window = [window[0] or 0.0, row.needed("end", window[1])]
@@ -153,7 +159,11 @@ def _setups(
     if headers.plain(sheet.name) not in headers.SHEETS and not machines.find(owner):
         raise InputError(f"{sheet.place}: name it 'setups', or 'setups' and a machine's name")
     is_list = find_header(sheet, headers.SETUPS, ("before", "after")) is not None
-    setups = _setup_list(sheet, families, machines, options) if is_list else _setup_matrix(sheet, families, options)
+    setups = (
+        _setup_list(sheet, families, machines, options)
+        if is_list
+        else _setup_matrix(sheet, families, options)
+    )
     return [{"machine": machines.find(owner)} | setup for setup in setups]
 
 

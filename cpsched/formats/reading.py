@@ -44,7 +44,9 @@ def load(path: Path, options: ReadOptions) -> list[Sheet] | dict[str, Any] | str
     if options.format in READERS:
         return text
     is_table = options.format == "table" or suffix in _TEXT_TABLES
-    if options.format == "json" or (not is_table and (suffix == ".json" or text.lstrip()[0] in "{[")):
+    if options.format == "json" or (
+        not is_table and (suffix == ".json" or text.lstrip()[0] in "{[")
+    ):
         limits.check_count(len(re.findall(r'"operations"\s*:', text)), limits.JOBS, "jobs")
         if not isinstance(document := parse_json(text), dict):
             raise InputError(f"expected a JSON object in curly brackets, not {shown(document)}")
@@ -73,7 +75,11 @@ def _folder_sheets(folder: Path, options: ReadOptions) -> list[Sheet]:
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}; check the path") from None
     for path in paths:
-        if path.suffix.lower() in (*_TEXT_TABLES, ".xlsx") and path.name[0] not in ".~" and path.is_file():
+        if (
+            path.suffix.lower() in (*_TEXT_TABLES, ".xlsx")
+            and path.name[0] not in ".~"
+            and path.is_file()
+        ):
             with located(path.name):
                 found = load(path, options)
             assert isinstance(found, list)

@@ -3,10 +3,12 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from cpsched.formats import headers
+from cpsched.formats.cells import Conventions
 from cpsched.formats.export import spreadsheet_text
 from cpsched.formats.options import ReadOptions
 from cpsched.formats.reading import is_frame, is_path, load
@@ -15,6 +17,7 @@ from cpsched.formats.table import Table, find_header
 from cpsched.numeric.sequencing import timed_sequences
 from cpsched.problem import fields
 from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.dates import time_of
 from cpsched.problem.errors import InputError, located
 from cpsched.problem.parsing import parse_schedule
 from cpsched.solving.result import Result
@@ -50,7 +53,21 @@ def read_progress(problem: Problem, source: Any, options: ReadOptions) -> Rows:
         return [{key: value for key, value in row.items() if value is not None} for row in rows]
     if isinstance(source, Mapping):
         source = fields.record(source, ("progress",))["progress"]
-    return [row._asdict() if hasattr(row, "_asdict") else row for row in fields.items(source, "progress")]
+    return [
+        row._asdict() if hasattr(row, "_asdict") else row
+        for row in fields.items(source, "progress")
+    ]
+
+
+def read_moment(problem: Problem, moment: float | str | datetime) -> float:
+    """The present, as a number or, where the problem has a calendar, as a date."""
+    with located("now"):
+        date = Conventions().date(moment)
+        if date is None:
+            return Conventions().number(moment)
+        if problem.calendar is None:
+            raise InputError("a date needs the problem's calendar; add --start and --time-unit")
+        return time_of(date, problem.calendar)
 
 
 def _content(path: Any, options: ReadOptions) -> Any:

@@ -127,7 +127,12 @@ def _values(sheet: Any, formulas: Any, place: str) -> Iterator[tuple[int, list[A
 def _shown_value(cell: Any) -> Any:
     """A whole number formatted as 007 is the name 007."""
     value = cell.value
-    if type(value) is int and (form := cell.number_format) and len(form) > 1 and not form.strip("0"):
+    if (
+        type(value) is int
+        and (form := cell.number_format)
+        and len(form) > 1
+        and not form.strip("0")
+    ):
         return str(value).zfill(len(form))
     return value
 
@@ -138,4 +143,6 @@ def frame_sheet(frame: Any, name: str) -> Sheet:
         frame = frame.reset_index(names=[label or unnamed for label in frame.index.names])
     limits.check_count(len(frame), limits.TABLE_ROWS, "rows")
     cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    return Sheet(name, _filled(enumerate([list(map(str, frame.columns)), *cells], 1)), f"table {name!r}")
+    return Sheet(
+        name, _filled(enumerate([list(map(str, frame.columns)), *cells], 1)), f"table {name!r}"
+    )

@@ -55,7 +55,8 @@ class Table:
     def _read_header(self, sheet: Sheet, vocabulary: Vocabulary) -> None:
         rank = {word: position for position, word in enumerate(vocabulary)}
         names = [(*split_unit(cell), i) for i, cell in enumerate(self.header) if cell is not None]
-        ignored, words = [], {}
+        ignored = []
+        words: dict[str, str] = {}
         for word, unit, index in sorted(names, key=lambda name: rank.get(name[0], len(rank))):
             key = vocabulary.get(word)
             if key in self.columns and (key != "job" or words[key] == word):
@@ -112,7 +113,9 @@ class Table:
             value = seconds / unit
         else:
             value = self.conventions.number(cell)
-            if unit and (own := self.units.get(key) or self.units.get("duration" * (not is_instant))):
+            if unit and (
+                own := self.units.get(key) or self.units.get("duration" * (not is_instant))
+            ):
                 value = value * own**power / unit**power if own != unit else value
         if value and self._dated.setdefault(key, date is not None) != (date is not None):
             raise InputError("the column mixes dates and plain numbers; use one or the other")

@@ -170,7 +170,7 @@ def dispatch(costs: Costs, rule: Rule, clock: Clock | None = None) -> Plan | Non
 
 
 def pick_minimum_weighted_time(costs: Costs, clock: Clock | None = None) -> Plan | None:
-    """PMWP: the job and machine with the least free time + (time + setup) x (1 - alpha x weight)."""
+    """PMWP: the job and machine with least free time + (time + setup) x (1 - alpha x weight)."""
     shop, timeline = costs.shop, Timeline(costs.shop)
     timeline.place_history()
     if not shop.single_stage:

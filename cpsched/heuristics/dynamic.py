@@ -40,7 +40,10 @@ def is_flow_shop(shop: Shop) -> bool:
 def new_scratch(jobs: int, stages: int) -> policies.Scratch:
     subsets = 2**policies.LONGEST_EXACT_QUEUE
     return policies.Scratch(
-        *(np.zeros(jobs) for _ in range(4)),
+        np.zeros(jobs),
+        np.zeros(jobs),
+        np.zeros(jobs),
+        np.zeros(jobs),
         np.zeros(jobs, np.int64),
         np.zeros(stages),
         np.zeros(subsets),
@@ -58,7 +61,9 @@ class DynamicShop:
                 "has started; remove them, or use solve"
             )
         if not any(job.due for job in problem.jobs):
-            raise InputError("dynamic dispatch counts tardy jobs, and no job has a due date; add them")
+            raise InputError(
+                "dynamic dispatch counts tardy jobs, and no job has a due date; add them"
+            )
         self._known = policies.Known(
             shop.first,
             shop.duration,
@@ -88,7 +93,9 @@ class DynamicShop:
 
         rows = [draws(time, count, 0, row) for row, (time, count) in enumerate(self._durations)]
         durations = np.array(rows).T.clip(0).copy()
-        dates = [draws(j.due, 1, 1, i) if j.due else np.full(size, math.inf) for i, j in enumerate(jobs)]
+        dates = [
+            draws(j.due, 1, 1, i) if j.due else np.full(size, math.inf) for i, j in enumerate(jobs)
+        ]
         due = np.array(dates).T.copy()
         due += rounding_slack(np.minimum(due, _NO_DUE_DATE))
         release = shop.release[shop.first[:-1]]
@@ -128,7 +135,9 @@ class DynamicShop:
     def tardy_jobs(self, policies_run: list[str], seed: int, block: int, size: int) -> Floats:
         """The weighted count, by replication and policy. All policies meet the same futures."""
         weights = np.array([job.weight for job in self.shop.problem.jobs])
-        return np.array([
-            [weights @ (self.replay(policy, future).completion > future.due) for policy in policies_run]
-            for future in self.futures(seed, block, size)
-        ])  # fmt: skip
+
+        def count(policy: str, future: Future) -> float:
+            return float(weights @ (self.replay(policy, future).completion > future.due))
+
+        futures = self.futures(seed, block, size)
+        return np.array([[count(policy, future) for policy in policies_run] for future in futures])

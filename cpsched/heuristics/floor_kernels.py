@@ -57,7 +57,9 @@ def _drop_overdue(known: Known, floor: Floor, future: Future, now: float) -> Non
 
 
 @kernel
-def _start(known: Known, floor: Floor, future: Future, record: Record, machine: int, now: float) -> None:
+def _start(
+    known: Known, floor: Floor, future: Future, record: Record, machine: int, now: float
+) -> None:
     job = floor.queue[machine, 0]
     for other in floor.queue[machine, 1 : floor.length[machine]]:
         job = other if floor.rank[other] < floor.rank[job] else job
@@ -91,7 +93,11 @@ def run_floor(
             arrived += 1
         for machine in range(machines):
             if record.end[machine] <= now:
-                job, floor.running[machine], record.end[machine] = floor.running[machine], -1, math.inf
+                job, floor.running[machine], record.end[machine] = (
+                    floor.running[machine],
+                    -1,
+                    math.inf,
+                )
                 if floor.operation[job] + 1 < known.first[job + 1]:
                     _join_queues(known, floor, job, floor.operation[job] + 1, now)
                 else:

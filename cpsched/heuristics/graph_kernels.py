@@ -45,7 +45,7 @@ class Graph(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """Row 0 or 1 of each array is the current solution, the other is on trial; row 2 is the best."""
+    """Row 0 or 1 of each array is the current solution, the other is on trial; row 2 is best."""
 
     order: Ints
     machine: Ints

@@ -38,6 +38,7 @@ class Lanes(NamedTuple):
     setup_variances: Floats
     may_wait: bool
     time_step: float
+    dated_share: float  # of moves that place a job by its due date
 
 
 class LaneState(NamedTuple):
@@ -179,22 +180,44 @@ def _relocate(state: LaneState, row: int, source: int, target: int) -> None:
 
 
 @kernel
-def _propose(state: LaneState, first: int, second: int) -> None:
+def _move_to_due_place(
+    lanes: Lanes, pricing: Pricing, state: LaneState, lane: int, row: int, position: int
+) -> None:
+    """Put a job where due-date order wants it, but ahead of any job that would make it tardy."""
+    job, lengths = state.jobs[row, position], lanes.duration[lanes.machine[lane]]
+    due, end, place = pricing.jobs[job, DUE], lanes.opens[lane] + lengths[job], position - position
+    for index in range(state.length[row]):
+        other = state.jobs[row, index]
+        if other != job:
+            end += lengths[other]
+            if end > due or pricing.jobs[other, DUE] > due:
+                break
+            place += 1
+    _relocate(state, row, position, place)
+
+
+@kernel
+def _propose(lanes: Lanes, pricing: Pricing, state: LaneState, first: int, second: int) -> None:
     """Fill the trial rows with a random move between two lanes, or within one."""
     row, other, zero = len(state.best_length), len(state.best_length) + 1, first - first
     size, other_size = state.length[first], state.length[second]
     state.length[row] = state.length[other] = 0
     here, kind = below(state.random, size), uniform(state.random)
+    by_date = uniform(state.random) < lanes.dated_share
     if first == second:
         _append(state, row, first, zero, size)
-        there = _nearby(state, here, size)
+        there = below(state.random, size) if by_date else _nearby(state, here, size)
         if kind < 0.5:
             _relocate(state, row, here, there)
         else:
             state.jobs[row, here] = state.jobs[first, there]
             state.jobs[row, there] = state.jobs[first, here]
+        if by_date:
+            _move_to_due_place(lanes, pricing, state, first, row, min(here, there))
         return
     there = _nearby(state, here * (other_size + 1) // (size + 1), other_size + 1)
+    if by_date:
+        there = below(state.random, other_size + 1)
     given, taken = 1, 1
     if kind < 0.25:
         taken = 0
@@ -209,7 +232,12 @@ def _propose(state: LaneState, first: int, second: int) -> None:
     _append(state, other, second, zero, there)
     _append(state, other, first, here, resume)
     _append(state, other, second, other_resume, other_size)
-    if kind > 0.75 and other_resume > there:
+    if by_date and given == 1:
+        if other_resume > there and uniform(state.random) < 0.8:
+            _move_to_due_place(lanes, pricing, state, first, row, here)
+        if uniform(state.random) < 0.8:
+            _move_to_due_place(lanes, pricing, state, second, other, there)
+    elif kind > 0.75 and other_resume > there:
         # The two jobs trade machines, but each keeps about its own place in time.
         _relocate(state, row, here, min(there * size // other_size, size - 1))
         _relocate(state, other, there, min(here * other_size // size, other_size - 1))
@@ -256,7 +284,7 @@ def anneal_lanes(
         second = first if uniform(state.random) < 0.15 else below(state.random, count)
         if state.length[first] == 0:
             continue
-        _propose(state, first, second)
+        _propose(lanes, pricing, state, first, second)
         rise = price_lane(lanes, pricing, state, first, count, scalars[CAP])
         rise -= state.summary[first, COST]
         if second != first:

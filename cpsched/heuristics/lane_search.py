@@ -12,6 +12,7 @@ from cpsched.numeric.grid import time_unit
 from cpsched.numeric.shop import Plan
 from cpsched.numeric.timing import settle
 from cpsched.problem.distributions import Floats
+from cpsched.problem.terms import Measure
 
 
 class LaneWalk:
@@ -28,10 +29,9 @@ class LaneWalk:
             machine.astype(np.int64),
             opens.astype(float),
             closes.astype(float),
-            *(
-                np.array(part.T, order="C")
-                for part in (shop.duration, shop.variance, costs.credits)
-            ),
+            shop.duration.T.copy(),
+            shop.variance.T.copy(),
+            costs.credits.T.copy(),
             shop.release,
             shop.family,
             shop.setup_group,
@@ -39,6 +39,7 @@ class LaneWalk:
             shop.setup_variances,
             costs.may_wait,
             time_unit(costs) or shop.typical_duration * 1e-9,
+            0.5 if (costs.plain[Measure.TARDY] + costs.expected[Measure.TARDY]).any() else 0.0,
         )
         self.pricing = search_pricing(costs, start, value)
         count, size = len(spans), shop.size

@@ -70,7 +70,9 @@ def rank_queue(
         _moore_hodgson(known, floor, scratch, machine, now)
     else:
         for index in range(count):
-            floor.rank[jobs[index]] = _urgency(known, floor, policy, machine, jobs[index], now, mean_length)
+            floor.rank[jobs[index]] = _urgency(
+                known, floor, policy, machine, jobs[index], now, mean_length
+            )
 
 
 @kernel
@@ -88,8 +90,12 @@ def _urgency(
         scale = ATC_LOOK_AHEAD * max(mean_length, 1e-12)
         return float(math.log(max(length, 1e-12) / weight) + slack / scale)
     if policy in (WSPT, MWP):
-        return float(known.shortest[operation] * (1 / weight if policy == WSPT else 1 - MWP_ALPHA * weight))
-    length += known.setups[known.setup_group[machine], floor.last_family[machine], known.family[job]]
+        return float(
+            known.shortest[operation] * (1 / weight if policy == WSPT else 1 - MWP_ALPHA * weight)
+        )
+    length += known.setups[
+        known.setup_group[machine], floor.last_family[machine], known.family[job]
+    ]
     return float(length * (1 / weight if policy == WENG else 1 - PMWP_ALPHA * weight))
 
 
@@ -114,7 +120,10 @@ def _moore_hodgson(known: Known, floor: Floor, scratch: Scratch, machine: int, n
         if now > scratch.due[order[position]] + 1e-9:
             longest = order[position]
             for kept in order[:position]:
-                if floor.rank[jobs[kept]] < count and scratch.length[kept] > scratch.length[longest]:
+                if (
+                    floor.rank[jobs[kept]] < count
+                    and scratch.length[kept] > scratch.length[longest]
+                ):
                     longest = kept
             floor.rank[jobs[longest]] += count
             now -= scratch.length[longest]
@@ -156,7 +165,9 @@ def _decompose(known: Known, floor: Floor, scratch: Scratch, machine: int, now: 
 def _risk(scratch: Scratch, index: int, end: float) -> float:
     """The weighted P(tardy). The trace of `end` settles ties in favour of short jobs."""
     late, sd = end - scratch.due[index], scratch.sd[index]
-    chance = 0.5 * math.erfc(-late / sd * math.sqrt(0.5)) if abs(late) < 7 * sd else 1.0 * (late > 0)
+    chance = (
+        0.5 * math.erfc(-late / sd * math.sqrt(0.5)) if abs(late) < 7 * sd else 1.0 * (late > 0)
+    )
     return float(scratch.weight[index] * chance + 1e-13 * end)
 
 
@@ -196,7 +207,9 @@ def _improve_by_insertions(scratch: Scratch, count: int) -> bool:
             while 0 <= position < count:
                 other = order[position]
                 before = end + length[other] if step > 0 else end - length[job]
-                saved += _risk(scratch, other, before) - _risk(scratch, other, before - step * length[job])
+                saved += _risk(scratch, other, before) - _risk(
+                    scratch, other, before - step * length[job]
+                )
                 end += step * length[other]
                 if (total := saved - _risk(scratch, job, end)) > gain:
                     gain, target = total, position

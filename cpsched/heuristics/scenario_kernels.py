@@ -55,7 +55,7 @@ class Bench(NamedTuple):
 
 @vector_kernel
 def run_scenarios(
-    graph: Graph, draws: Draws, bench: Bench, order: Ints, machines: Ints, earliest: Floats
+    graph: Graph, draws: Draws, bench: Bench, order: Ints, machines: Ints, earliest: Any
 ) -> None:
     """Leave each job's completions in `bench.ready`."""
     count, has_setups = bench.ready.shape[1], graph.setups.shape[2] > 1
@@ -74,7 +74,10 @@ def run_scenarios(
             for scenario in range(count):
                 free[scenario] += setup[scenario]
         bench.last_family[machine] = graph.family[job]
-        lengths, floor = draws.durations[draws.duration_row[operation, machine]], earliest[operation]
+        lengths, floor = (
+            draws.durations[draws.duration_row[operation, machine]],
+            earliest[operation],
+        )
         if operation == graph.first[job]:
             for scenario in range(count):
                 ready[scenario] = 0
@@ -111,7 +114,9 @@ def price_scenarios(pricing: Pricing, weights: Weights, draws: Draws, bench: Ben
         bench.cost[job], bench.tardy[job], bench.tardiness[job] = cost, tardy, tardiness
         total += cost
     for scenario in range(count):
-        total += (weights.makespan * makespan[scenario] + weights.max_tardiness * worst[scenario]) / count
+        total += (
+            weights.makespan * makespan[scenario] + weights.max_tardiness * worst[scenario]
+        ) / count
     return total
 
 
@@ -138,8 +143,11 @@ def simulated_value(graph: Graph, model: Simulation, state: Solution, row: int) 
     pressure = 0.0
     for job in range(len(bench.cost)):
         cost = max(bench.cost[job], 0.0)
-        if (excess := bench.tardy[job] - weights.jobs[job, ALLOWED]) > 0:
-            fine = model.plain.penalty * (0.3 + 3 * excess + bench.tardiness[job] / model.plain.typical)
+        excess = bench.tardy[job] - weights.jobs[job, ALLOWED]
+        if excess > 0:
+            fine = model.plain.penalty * (
+                0.3 + 3 * excess + bench.tardiness[job] / model.plain.typical
+            )
             value, cost = value + fine, cost + fine
         pressure += math.sqrt(cost) + 1e-9
         state.pressure[row, job] += pressure

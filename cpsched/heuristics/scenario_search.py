@@ -67,7 +67,9 @@ class ScenarioSearch:
             leader = self._ranked[0][0] if self._ranked else (math.inf, math.inf)
             self._stale = 0 if (shortfall, value * (1 + 1e-4)) < leader else self._stale + 1
             if all(score != (shortfall, value) for score, _ in self._ranked):
-                self._ranked = sorted([*self._ranked, ((shortfall, value), plan)], key=lambda r: r[0])[:6]
+                self._ranked = sorted(
+                    [*self._ranked, ((shortfall, value), plan)], key=lambda r: r[0]
+                )[:6]
             if (shortfall, value) < leader:
                 self._on_best(plan, value)
 

@@ -9,9 +9,14 @@ import numpy as np
 from cpsched.heuristics import scenario_kernels as kernels
 from cpsched.heuristics.graph_kernels import Graph
 from cpsched.numeric.cost_kernels import Pricing
-from cpsched.numeric.sampling import duration_rows, overall_weight, setup_rows, stratified, term_weights
+from cpsched.numeric.sampling import (
+    duration_rows,
+    overall_weight,
+    setup_rows,
+    stratified,
+    term_weights,
+)
 from cpsched.numeric.shop import Plan, Shop
-from cpsched.problem.data import NO_TIME
 from cpsched.problem.distributions import Floats
 from cpsched.problem.terms import Measure, waits_for_plan
 
@@ -64,9 +69,13 @@ class Simulator:
     def bench(self, size: int) -> kernels.Bench:
         machines, jobs = self.shop.machine_count, self.shop.job_count
         return kernels.Bench(
-            *(np.zeros((rows, size), np.float32) for rows in (machines, jobs, 2)),
+            np.zeros((machines, size), np.float32),
+            np.zeros((jobs, size), np.float32),
+            np.zeros((2, size), np.float32),
             np.zeros(machines, np.int64),
-            *(np.zeros(jobs) for _ in range(3)),
+            np.zeros(jobs),
+            np.zeros(jobs),
+            np.zeros(jobs),
         )
 
     def run(

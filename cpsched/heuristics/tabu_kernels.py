@@ -10,7 +10,7 @@ from cpsched.numeric.shop import Ints
 
 @kernel
 def _list_moves(graph: Graph, state: Solution, moves: Ints) -> None:
-    """moves[b] = a where b waits for a, its machine's previous operation, on a costly job's path."""
+    """moves[b] = a where b waits for its machine's previous operation a, on a costly path."""
     row, total = state.current[0], 0.0
     for operation in range(len(moves)):
         moves[operation] = -1
@@ -26,7 +26,7 @@ def _list_moves(graph: Graph, state: Solution, moves: Ints) -> None:
 
 @kernel
 def _is_tabu(recent: Ints, before: int, after: int) -> bool:
-    for slot in range(len(recent)):  # noqa: SIM110 (numba cannot compile any() of a generator)
+    for slot in range(len(recent)):
         if recent[slot, 0] == after and recent[slot, 1] == before:
             return True
     return False
@@ -34,7 +34,12 @@ def _is_tabu(recent: Ints, before: int, after: int) -> bool:
 
 @kernel
 def tabu_steps(
-    graph: Graph, pricing: Pricing, state: Solution, recent: Ints, moves: Ints, span: tuple[int, int]
+    graph: Graph,
+    pricing: Pricing,
+    state: Solution,
+    recent: Ints,
+    moves: Ints,
+    span: tuple[int, int],
 ) -> None:
     """Take the best swap that undoes none of the `recent` ones, unless it sets a record."""
     keep_if_best(state, decode(graph, pricing, state, state.current[0]))

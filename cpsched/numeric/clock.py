@@ -92,5 +92,3 @@ def run_together(tasks: Sequence[Callable[[Clock], None]], clock: Clock, workers
         thread.join()
     if errors:
         raise errors[0]
-
-

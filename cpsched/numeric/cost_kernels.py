@@ -79,13 +79,13 @@ def job_cost(pricing: Pricing, job: int, end: float, variance: float) -> float:
     if end > jobs[job, LATEST]:
         cost += pricing.penalty * (1 + (end - jobs[job, LATEST]) / pricing.typical)
     if pricing.normal_sums:
-        return cost + _normal_cost(pricing, job, end, variance)
+        return float(cost + _normal_cost(pricing, job, end, variance))
     if pricing.curves.shape[1]:
         position = end * pricing.density
         index = min(int(position), pricing.curves.shape[1] - 2)
         low = pricing.curves[job, index]
         cost += low + (position - index) * (pricing.curves[job, index + 1] - low)
-    return cost
+    return float(cost)
 
 
 @kernel

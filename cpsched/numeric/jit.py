@@ -22,7 +22,7 @@ def _compiled(function: Function, **options: Any) -> Function:
         try:
             decorate: Any = numba.njit
             options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-            # Only kernels call private kernels. Sparing them a Python face halves the compiling.
+            # Only kernels call private kernels, so they are spared compiling a Python face.
             private = function.__name__.startswith("_")
             options |= {"no_cpython_wrapper": private, "cache": bool(folder) and not private}
             return cast(Function, decorate(**options)(function))

@@ -13,7 +13,9 @@ from pathlib import Path
 
 _PACKAGE = Path(__file__).parent.parent
 # Imported kernels are compiled into their callers, which numba's own cache overlooks.
-_IMPORTED_KERNELS = re.compile(r"^from (cpsched\.\w+\.(?:jit|dispatch|\w+_kernels)) import", re.MULTILINE)
+_IMPORTED_KERNELS = re.compile(
+    r"^from (cpsched\.\w+\.(?:jit|dispatch|\w+_kernels)) import", re.MULTILINE
+)
 
 
 @cache

@@ -18,11 +18,14 @@ def stratified(time: Distribution, rng: np.random.Generator, size: int, draws: i
 
 def duration_rows(shop: Shop) -> tuple[list[tuple[Distribution, int]], Ints]:
     """The distinct durations with their numbers of draws; their rows by operation and machine."""
-    problem, times = shop.problem, []
+    problem = shop.problem
+    times: list[tuple[Distribution, int]] = []
     rows = np.zeros(shop.duration.shape, np.int64)
     for index, operation in enumerate(problem.operations()):
         draws = problem.jobs[shop.job_of[index]].draws(operation)
-        distinct = {time: len(times) + k for k, time in enumerate(dict.fromkeys(operation.durations))}
+        distinct = {
+            time: len(times) + k for k, time in enumerate(dict.fromkeys(operation.durations))
+        }
         times += [(time, draws) for time in distinct]
         machines = [problem.machine_index[name] for name in operation.machines]
         rows[index, machines] = [distinct[time] for time in operation.durations]
@@ -47,4 +50,6 @@ def term_weights(shop: Shop, measure: Measure, expected: bool) -> Floats:
 
 def overall_weight(shop: Shop, measure: Measure, expected: bool) -> float:
     terms = ((TERMS[name], weight) for name, weight in shop.problem.objective.items())
-    return float(sum(w for term, w in terms if (term.measure, term.expected) == (measure, expected)))
+    return float(
+        sum(w for term, w in terms if (term.measure, term.expected) == (measure, expected))
+    )

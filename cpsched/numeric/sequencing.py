@@ -19,19 +19,29 @@ def timed_sequences(problem: Problem, sequences: Mapping[str, Any]) -> Schedule:
     for name, jobs in sequences.items():
         machine = problem.machine_index[fields.choice(name, "machine", problem.machine_index)]
         listed = fields.items(jobs, f"the jobs of {shown(name)}")
-        queues[machine] = deque(problem.job_index[fields.choice(j, "job", problem.job_index)] for j in listed)
+        queues[machine] = deque(
+            problem.job_index[fields.choice(j, "job", problem.job_index)] for j in listed
+        )
     following, order = shop.first[:-1].tolist(), []
-    machines, ready, free = np.zeros(shop.size, np.int64), [0.0] * shop.job_count, dict.fromkeys(queues, 0.0)
+    machines, ready, free = (
+        np.zeros(shop.size, np.int64),
+        [0.0] * shop.job_count,
+        dict.fromkeys(queues, 0.0),
+    )
     while startable := [
         (max(free[machine], ready[queue[0]]), machine)
         for machine, queue in queues.items()
-        if queue and following[queue[0]] <= shop.last[queue[0]] and shop.eligible[following[queue[0]], machine]
+        if queue
+        and following[queue[0]] <= shop.last[queue[0]]
+        and shop.eligible[following[queue[0]], machine]
     ]:
         start, machine = min(startable)
         job = queues[machine].popleft()
         order.append(operation := following[job])
         following[job], machines[operation] = operation + 1, machine
-        free[machine] = ready[job] = max(start, shop.release[operation]) + shop.duration[operation, machine]
+        free[machine] = ready[job] = (
+            max(start, shop.release[operation]) + shop.duration[operation, machine]
+        )
     for machine, queue in queues.items():
         if queue:
             raise InputError(
@@ -41,7 +51,9 @@ def timed_sequences(problem: Problem, sequences: Mapping[str, Any]) -> Schedule:
             )
     for job, operation in enumerate(following):
         if operation <= shop.last[job]:
-            raise InputError(f"job {shown(problem.jobs[job].name)} is missing from the sequences; add it")
+            raise InputError(
+                f"job {shown(problem.jobs[job].name)} is missing from the sequences; add it"
+            )
     plan = settle(shop, np.array(order, np.int64), machines)
     if plan is None:
         raise InputError("these sequences do not fit into the windows and shifts; change them")

@@ -177,7 +177,7 @@ class Shop:
         return quiet + float((self.longest + self.longest_setup).sum())
 
     def ends(self, plan: Plan) -> Floats:
-        return plan.start + self.duration[np.arange(self.size), plan.machine]
+        return np.asarray(plan.start + self.duration[np.arange(self.size), plan.machine])
 
     def sequences(self, plan: Plan) -> list[Ints]:
         machines = plan.machine[plan.order]

@@ -117,5 +117,3 @@ def settle(shop: Shop, order: Ints, machine: Ints, wanted: Floats | None = None)
             return None
         timeline.place(operation, machines[operation], start)
     return timeline.plan()
-
-

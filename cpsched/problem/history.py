@@ -54,14 +54,17 @@ def with_history(
         jobs=tuple(_job_with_history(job, facts, places) for job in problem.jobs),
         machines=tuple(_opened(machine, list(facts.values())) for machine in problem.machines),
         shifts=_staffed(problem, list(facts.values()), now),
-        objective=dict(problem.objective) | ({"moved_operations": move_penalty} if move_penalty else {}),
+        objective=dict(problem.objective)
+        | ({"moved_operations": move_penalty} if move_penalty else {}),
     )
 
 
 def _parse_fact(
     problem: Problem, now: float, row: object, planned: Mapping[tuple[str, int], tuple[str, float]]
 ) -> tuple[tuple[str, int], _Fact]:
-    given = fields.record(row, ("job",), ("operation", "machine", "start", "end", "start_date", "end_date"))
+    given = fields.record(
+        row, ("job",), ("operation", "machine", "start", "end", "start_date", "end_date")
+    )
     job = problem.jobs[problem.job_index[fields.choice(given["job"], "job", problem.job_index)]]
     step = fields.whole(given.get("operation", 0), "operation", 0, len(job.operations) - 1)
     operation, label = job.operations[step], f"job {shown(job.name)} operation {step}"

@@ -77,4 +77,6 @@ def risk_class(tardy_probability: float) -> str:
 
 def planned_term(term: Term) -> str | None:
     """The name of the term that takes the same measure on the plan, if there is one."""
-    return next((name for name, plain in TERMS.items() if plain == replace(term, expected=False)), None)
+    return next(
+        (name for name, plain in TERMS.items() if plain == replace(term, expected=False)), None
+    )

@@ -73,13 +73,19 @@ def compare(
 ) -> Comparison:
     """The methods share up to half of the time limit, and the solve has the rest."""
     costs, began = Costs(Shop(problem)), time.monotonic()
-    names = _applicable(costs) if methods is None else list(dict.fromkeys(spelt_as_known(name, "method", METHODS) for name in methods))
+    names = (
+        _applicable(costs)
+        if methods is None
+        else list(dict.fromkeys(spelt_as_known(name, "method", METHODS) for name in methods))
+    )
     for name in own.keys() & {*names, OWN_NAME}:
         raise InputError(f"{shown(name)} is the name of a built-in method; rename yours")
     entrants = [_run(problem, name, make, settings.seed) for name, make in own.items()]
     for name in names:
         method = prepared(name, costs)
-        effort = replace(settings, time_limit=settings.time_limit / (4 if name == MEAN_TIMES else 12))
+        effort = replace(
+            settings, time_limit=settings.time_limit / (4 if name == MEAN_TIMES else 12)
+        )
         entrants.append(_run(problem, name, partial(method.run, costs, effort), settings.seed))
     feasible = [entrant for entrant in entrants if entrant.evaluation.feasible]
     start = min(feasible, key=lambda entrant: entrant.value).schedule if feasible else None
@@ -112,7 +118,9 @@ def _run(problem: Problem, name: str, make: Maker, seed: int) -> _Entrant:
     seconds = time.monotonic() - began
     if schedule is None:
         return _Entrant(name, (), seconds, _NO_SCHEDULE)
-    return _Entrant(name, schedule, seconds, evaluate(problem, schedule, seed=seed, with_jobs=False))
+    return _Entrant(
+        name, schedule, seconds, evaluate(problem, schedule, seed=seed, with_jobs=False)
+    )
 
 
 def _share_samples(problem: Problem, entrants: list[_Entrant], seed: int) -> None:

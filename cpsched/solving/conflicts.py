@@ -30,7 +30,9 @@ def limits_of(problem: Problem) -> list[Limit]:
             limits.append({"kind": "windows", "machine": machine.name, "text": text})
     for shift in problem.shifts:
         if shift.capacity < len(problem.machines):
-            text = f"the shift {shift.start:.10g} to {shift.end:.10g} allows {shift.capacity} at once"
+            text = (
+                f"the shift {shift.start:.10g} to {shift.end:.10g} allows {shift.capacity} at once"
+            )
             limits.append({"kind": "shift", "start": shift.start, "text": text})
     if problem.shifts:
         text = f"no work outside the shifts, which end at {problem.shifts[-1].end:.10g}"

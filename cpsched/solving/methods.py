@@ -48,7 +48,9 @@ def _tabu(criterion: str, costs: Costs, settings: Settings) -> Schedule | None:
     problem, start = costs.shop.problem, dispatch(costs, RULES["EDD"])
     objective = {"total_tardiness" if criterion == "AD" else "expected_tardiness": 1.0}
     if criterion == "AP_ED":
-        mean, variance = (problem.objective.get(f, 0) for f in ("expected_tardiness", "tardiness_variance"))
+        mean, variance = (
+            problem.objective.get(f, 0) for f in ("expected_tardiness", "tardiness_variance")
+        )
         objective["tardiness_variance"] = variance / mean if mean and variance else DEFAULT_THETA
     judged = Costs(Shop(replace(problem, objective=objective)))
     plan = start and tabu_search(judged, start, Clock(settings.time_limit), settings.seed)

@@ -92,7 +92,7 @@ def _slice_problem(shop: Shop, plan: Plan, freed: Ints) -> Problem:
 
 def _slice_job(shop: Shop, plan: Plan, ends: Floats, part: Ints) -> Job:
     """A job's freed operations. If others follow, it gains nothing by ending them sooner."""
-    index = shop.job_of[part[0]]
+    index = int(shop.job_of[part[0]])
     job, first = shop.problem.jobs[index], shop.first[index]
     steps = [job.operations[operation - first] for operation in part]
     operations = tuple(

@@ -29,12 +29,15 @@ def history_options(
         raise InputError(f"now ({now:g}) is before the previous plan's own ({earlier.now:g})")
     rows = [] if progress is None else list(fields.items(progress, "progress"))
     listed = {
-        (str(row.get("job")), str(row.get("operation", 0))) for row in rows if isinstance(row, Mapping)
+        (str(row.get("job")), str(row.get("operation", 0)))
+        for row in rows
+        if isinstance(row, Mapping)
     }
     for entry in previous.entries:
         job = earlier.jobs[earlier.job_index[entry.job]] if entry.job in earlier.job_index else None
         was_history = job is not None and any(
-            step.started is not None for step in job.operations[entry.operation : entry.operation + 1]
+            step.started is not None
+            for step in job.operations[entry.operation : entry.operation + 1]
         )
         if (was_history or (progress is None and entry.start < now)) and (
             (entry.job, str(entry.operation)) not in listed
@@ -58,7 +61,11 @@ def carried_over(problem: Problem, previous: Schedule) -> Schedule | None:
     wanted, machine = np.full(shop.size, np.nan), shop.duration.argmin(axis=1)
     for entry in previous:
         job, column = problem.job_index.get(entry.job), problem.machine_index.get(entry.machine)
-        if job is not None and column is not None and shop.first[job] + entry.operation <= shop.last[job]:
+        if (
+            job is not None
+            and column is not None
+            and shop.first[job] + entry.operation <= shop.last[job]
+        ):
             operation = shop.first[job] + entry.operation
             wanted[operation] = entry.start
             machine[operation] = column if shop.eligible[operation, column] else machine[operation]

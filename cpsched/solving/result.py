@@ -52,7 +52,7 @@ class Result:
 
     def schedule_rows(self) -> list[dict[str, Any]]:
         rows = [entry._asdict() for entry in self.entries]
-        return dated_rows(rows, ("start", "end"), self.problem and self.problem.calendar)
+        return dated_rows(rows, ("start", "end"), self.problem.calendar if self.problem else None)
 
     @property
     def schedule(self) -> "pd.DataFrame":
@@ -60,7 +60,9 @@ class Result:
         import pandas as pd
 
         rows = self.schedule_rows()
-        return pd.DataFrame(rows or {key: [] for key in ("job", "operation", "machine", "start", "end")})
+        return pd.DataFrame(
+            rows or {key: [] for key in ("job", "operation", "machine", "start", "end")}
+        )
 
     @property
     def jobs(self) -> "pd.DataFrame":

@@ -47,7 +47,7 @@ class Search:
         self.effort = Effort(settings.workers, settings.seed, settings.presolve)
         self.history: list[dict[str, Any]] = []
         self.rules_tried = threading.Event()
-        # Closing the gap of a floor must not end a simulated search, so the board has its own clock.
+        # Closing a floor's gap must not end a simulated search, so the board has its own clock.
         self._board_clock = clock.share()
         self.board = Board(
             self.costs, judge_for(self.costs), self._board_clock, settings.gap, self._record

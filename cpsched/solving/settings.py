@@ -9,6 +9,7 @@ from cpsched.problem.errors import InputError
 DEFAULT_TIME_LIMIT = 30.0
 DEFAULT_GAP = 1e-4
 ENGINES = ("auto", "cpsat")
+_FREE_START_SECONDS = 0.6
 
 
 def available_cores() -> int:
@@ -39,3 +40,8 @@ class Settings:
         if not 0 <= fields.finite(self.gap, "the gap") < 1:
             raise InputError(f"the gap is {self.gap:g}; give a share below 1, as in 0.01 for 1 %")
         fields.choice(self.engine, "engine", ENGINES)
+
+
+def limit_after(limit: float, spent: float) -> float:
+    """What is left of a limit after starting up. A short limit keeps a share for the search."""
+    return min(max(limit - spent + _FREE_START_SECONDS, limit / 3), limit)

@@ -34,7 +34,11 @@ class Simulation:
         return pd.DataFrame(list(self.rows))
 
     def to_dict(self) -> dict[str, Any]:
-        return {"replications": self.replications, "policies": list(self.rows), "seconds": self.seconds}
+        return {
+            "replications": self.replications,
+            "policies": list(self.rows),
+            "seconds": self.seconds,
+        }
 
 
 def simulate(
@@ -44,8 +48,12 @@ def simulate(
 
     began, shop = time.monotonic(), Shop(problem)
     replications = fields.whole(replications, "the number of replications", 1)
-    default = ["SPT", "EDD", "FCFS", "ATC", "Moore-Hodgson"] + ["decomposition"] * is_flow_shop(shop)
-    names = list(dict.fromkeys(spelt_as_known(name, "policy", POLICIES) for name in policies or default))
+    default = ["SPT", "EDD", "FCFS", "ATC", "Moore-Hodgson"] + ["decomposition"] * is_flow_shop(
+        shop
+    )
+    names = list(
+        dict.fromkeys(spelt_as_known(name, "policy", POLICIES) for name in policies or default)
+    )
     if "decomposition" in names and not is_flow_shop(shop):
         raise InputError("the decomposition needs a flow shop, with one route for all; use a rule")
     dynamic = DynamicShop(shop)
@@ -53,7 +61,9 @@ def simulate(
     means, differences = ([Average() for _ in names] for _ in range(2))
 
     def run_block(block: int) -> Any:
-        return dynamic.tardy_jobs(names, settings.seed, block, min(size, replications - block * size))
+        return dynamic.tardy_jobs(
+            names, settings.seed, block, min(size, replications - block * size)
+        )
 
     pool = ThreadPoolExecutor(settings.workers)
     try:

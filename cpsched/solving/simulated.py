@@ -88,6 +88,9 @@ class SimulatedSearch:
 
         def estimate(plan: Plan) -> float:
             settings = {"seed": self.effort.seed + 1, "samples": 1}
-            return evaluate(shop.problem, shop.schedule(plan), with_jobs=False, **settings).objective or 0.0
+            return (
+                evaluate(shop.problem, shop.schedule(plan), with_jobs=False, **settings).objective
+                or 0.0
+            )
 
         return sorted(plans, key=estimate) if len(plans) > 1 else plans

@@ -15,7 +15,7 @@ from cpsched.problem.errors import InputError
 from cpsched.solving.conflicts import find_conflict
 from cpsched.solving.result import Result
 from cpsched.solving.search import Search
-from cpsched.solving.settings import Settings
+from cpsched.solving.settings import Settings, limit_after
 
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 0.4
@@ -33,10 +33,12 @@ def solve(
     warm_start: Schedule | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     on_improvement: Callable[[Result], None] | None = None,
+    spent: float = 0.0,
 ) -> Result:
     """Callbacks run in the caller's thread. Ctrl-C ends the search and returns its best."""
     if settings.work_limit is None:
-        clock = Clock(settings.time_limit - _finishing_time(problem, settings.time_limit))
+        limit = limit_after(settings.time_limit, spent)
+        clock = Clock(limit - _finishing_time(problem, limit))
     else:
         clock = Clock(settings.work_limit, by_work=True)
     search = Search(problem, settings, clock)
@@ -108,7 +110,7 @@ def _supervise(
 
     interrupted = False
     try:
-        threading.Thread(target=guarded, daemon=True).start()
+        threading.Thread(target=guarded, name="cpsched-search", daemon=True).start()
         while not done.wait(_POLL_SECONDS):
             look()
             if not clock.by_work and not clock.running and may_stop.is_set():

@@ -1,7 +1,5 @@
 """Chooses methods by the problem's structure, and shares the clock and the workers among them."""
 
-import threading
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -27,13 +25,11 @@ if TYPE_CHECKING:
     from cpsched.heuristics.annealing import Walk
 
 
-
-
 def construct(board: Board, clock: Clock) -> Plan:
     """Offer the dispatching rules' plans. Returns a plan to search from, feasible or not."""
     costs, shop = board.costs, board.shop
     dated, limited = np.isfinite(costs.due).any(), np.isfinite(costs.latest).any()
-    chosen = [rules.least_slack] if limited or shop.problem.has_calendars else []
+    chosen: list[rules.Rule] = [rules.least_slack] if limited or shop.problem.has_calendars else []
     chosen += [rules.most_work_left] if costs.overall[Measure.MAKESPAN] else []
     names = ["ATC", "Moore-Hodgson", "EDD"] if dated else []
     chosen += [rules.RULES[name] for name in (*names, "Weng", "SPT", "WSPT", "MWP", "FCFS")]

@@ -116,7 +116,10 @@ def _schedule_findings(problem: Problem, result: Result) -> Iterator[Finding]:
     yield from ((FAILED, fault) for fault in faults)
     if not faults:
         how = "exactly" if evaluation.method == "exact" else "by repeating the simulation"
-        yield RECOMPUTED, f"the objective {result.objective:.10g}, its terms and all jobs' figures, {how}"
+        yield (
+            RECOMPUTED,
+            f"the objective {result.objective:.10g}, its terms and all jobs' figures, {how}",
+        )
         yield RECOMPUTED, "bound <= objective, the gap and the status"
     if result.statistical_bound:
         yield TRUSTED, "the statistical bound rests on CP-SAT's word and on its samples"
@@ -132,7 +135,10 @@ def _figure_faults(result: Result, evaluation: Evaluation) -> list[str]:
     for claimed, true in zip(result.job_rows, evaluation.job_rows, strict=False):
         faults += _mismatches(f"job {true['name']!r}: ", claimed, true)
     if bound is None or bound > objective + bound_noise(objective):
-        return [*faults, f"the lower bound {bound!r} is missing or above the objective {objective!r}"]
+        return [
+            *faults,
+            f"the lower bound {bound!r} is missing or above the objective {objective!r}",
+        ]
     faults += _mismatches("", {"gap": result.gap}, {"gap": relative_gap(objective, bound)})
     allowed = fields.number(result.settings.get("gap", DEFAULT_GAP), "the gap setting", 1.0)
     closed = evaluation.method == "exact" and is_closed(objective, bound, allowed)

@@ -24,7 +24,9 @@ _BATCH_SETUPS = Uniform(6, 10), Uniform(4, 9), Uniform(3, 8), Uniform(1, 7)
 _SHOP_CONDITIONS = {"high": (0.3, 0.9, 0.25), "low": (0.8, 1.0, 0.05)}
 
 
-def _risky(rng: Random, jobs: int = 18, machines: int = 2, cv: float = 0.1, mixed: bool = False) -> Problem:
+def _risky(
+    rng: Random, jobs: int = 18, machines: int = 2, cv: float = 0.1, mixed: bool = False
+) -> Problem:
     """Eğilmez et al. The ranges of times and due dates are those of their 12 jobs."""
     model, means = Model(), rng.integers(100, 241, jobs)
     model.add_machines(machines)
@@ -88,7 +90,7 @@ def _job_shop(
     theta: float = 0.0,
     base: Problem | None = None,
 ) -> Problem:
-    """Bożejko et al., on top of `base` or of a random shop. A seed gives all cases the same data."""
+    """Bożejko et al., on top of `base` or of a random shop. All cases of a seed share data."""
     case, cv = spelt_as_known(case, "case", CASES), fields.number(cv, "cv")
     base = base or _random_shop(rng, jobs, machines)
     dated = []
@@ -99,8 +101,13 @@ def _job_shop(
         if case in ("B", "D") and mean:
             due = Normal(mean, round(cv * mean, 6)) if case == "B" else Erlang(mean, 1.0)
         steps = tuple(_noisy(step, cv) if case == "durations" else step for step in job.operations)
-        dated.append(replace(job, weight=weight, earliness_weight=weight, due=due, operations=steps))
-    noise = {"A": CompletionNoise("normal", cv) if cv else None, "C": CompletionNoise("erlang", 1.0)}.get(case)
+        dated.append(
+            replace(job, weight=weight, earliness_weight=weight, due=due, operations=steps)
+        )
+    noise = {
+        "A": CompletionNoise("normal", cv) if cv else None,
+        "C": CompletionNoise("erlang", 1.0),
+    }.get(case)
     if noise and base.random_times:
         raise InputError(f"case {case} needs fixed durations; give a shop without random ones")
     objective = {"total_tardiness" if case == "det" else "expected_tardiness": 1.0}
@@ -123,7 +130,9 @@ def _random_shop(rng: Random, jobs: int, machines: int) -> Problem:
     return model.build()
 
 
-def _shifts(rng: Random, jobs: int = 23, machines: int = 12, shifts: int = 2, late: bool = False) -> Problem:
+def _shifts(
+    rng: Random, jobs: int = 23, machines: int = 12, shifts: int = 2, late: bool = False
+) -> Problem:
     """Akyol and Saraç. Every other shift has a quarter fewer operators; work fills 70 % of them."""
     model, shifts = Model(), fields.whole(shifts, "shifts", 1, 10_000)
     model.add_machines(machines)
@@ -134,7 +143,9 @@ def _shifts(rng: Random, jobs: int = 23, machines: int = 12, shifts: int = 2, la
     lengths = sizes / sizes.sum() * 0.7 * sum(capacities) * SHIFT_SECONDS
     for number, length in enumerate(np.clip(lengths, 1, 0.6 * horizon).round().tolist(), 1):
         begin = round(rng.uniform(0, max(horizon - 2 * SHIFT_SECONDS, 0)) * 0.8)
-        release = begin + int(rng.random() < 0.5) * round(rng.uniform(0, horizon / shifts / 2 * min(shifts / 2, 1)))
+        release = begin + int(rng.random() < 0.5) * round(
+            rng.uniform(0, horizon / shifts / 2 * min(shifts / 2, 1))
+        )
         due = min(release + length + round(rng.uniform(0, SHIFT_SECONDS)), horizon)
         model.add_job(f"J{number}", length, release=release, due=due)
     model.minimize(makespan=0.25, total_tardiness=0.5, total_earliness=0.25)
@@ -164,4 +175,6 @@ def generate(kind: str, seed: int, **settings: Any) -> Problem:
     seed = fields.whole(seed, "the seed", 0, 2**53)
     problem = RECIPES[kind](np.random.default_rng(seed), **settings)
     size = problem.name or f"{kind}-{len(problem.jobs)}x{len(problem.machines)}"
-    return replace(problem, name="-".join(map(str, filter(None, (size, settings.get("case"), f"seed{seed}")))))
+    return replace(
+        problem, name="-".join(map(str, filter(None, (size, settings.get("case"), f"seed{seed}"))))
+    )

@@ -1,0 +1,140 @@
+"""What every command does with its input files, its output files and the terminal."""
+
+import contextlib
+import os
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cpsched import api
+from cpsched.formats.files import json_text
+from cpsched.formats.options import ReadOptions
+from cpsched.formats.schedules import read_schedule
+from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.errors import InputError
+from cpsched.report.plain import number, percent, printable
+from cpsched.solving.result import Result, relative_gap
+
+READING = (
+    *("objective", "machines", "start", "time_unit", "decimal", "date_order", "encoding"),
+    *("format", "instance", "due_factor"),
+)
+
+
+class Console:
+    """Takes the reading and printing options out of a command's `options`."""
+
+    def __init__(self, options: dict[str, Any], quiet: bool = False) -> None:
+        self.as_json = options.pop("as_json", False)
+        given = {key: options.pop(key, None) for key in READING}
+        self.reading = {key: value for key, value in given.items() if value is not None}
+        self._notes_aside = quiet or self.as_json
+        self._drawn = 0.0
+
+    def note(self, text: str) -> None:
+        click.echo(printable(text), err=self._notes_aside)
+
+    def show(self, document: dict[str, Any], lines: Iterable[str]) -> None:
+        text = json_text(document) if self.as_json else "\n".join(map(printable, lines)) + "\n"
+        click.echo(text, nl=False)
+
+    def problem(self, path: Path, result: Result | None = None) -> Problem:
+        """A result remembers how its problem was read, so those options need no retyping."""
+        remembered = result.options.get("read") if result else None
+        if isinstance(remembered, Mapping):
+            known = {key: value for key, value in remembered.items() if key in READING}
+            notes: list[str] = []
+            with contextlib.suppress(InputError, TypeError, AttributeError):
+                problem = api.read(path, on_note=notes.append, **known | self.reading)
+                self.reading = known | self.reading
+                for text in notes:
+                    self.note(text)
+                return problem
+        return api.read(path, on_note=self.note, **self.reading)
+
+    def cell_options(self) -> ReadOptions:
+        cells = {key: self.reading.get(key) for key in ("decimal", "date_order", "encoding")}
+        return ReadOptions(**cells, note=self.note)
+
+    def schedule(self, problem: Problem, path: Path) -> Schedule:
+        return read_schedule(problem, path, self.cell_options())
+
+    def remembered(self) -> dict[str, Any]:
+        """For a result's `options`."""
+        read = {key: value for key, value in self.reading.items() if key != "objective"}
+        chosen = {"read": read, "objective": self.reading.get("objective")}
+        return {key: value for key, value in chosen.items() if value}
+
+    @contextlib.contextmanager
+    def progress(self) -> Iterator[Any]:
+        """A callback that keeps one line of a terminal up to date; None without a terminal."""
+        try:
+            yield self._draw if sys.stderr.isatty() else None
+        finally:
+            if self._drawn:
+                click.echo("\r\x1b[K", err=True, nl=False)
+
+    def _draw(self, progress: tuple[float, float | None, float | None]) -> None:
+        seconds, value, bound = progress
+        gap = None if value is None or bound is None else relative_gap(value, bound)
+        if time.monotonic() > self._drawn + 0.15:
+            self._drawn = time.monotonic()
+            line = f"{seconds:5.1f} s  best {number(value)}  bound {number(bound)}"
+            click.echo(f"\r\x1b[K{line}  gap {percent(gap)}", err=True, nl=False)
+
+
+def result_in(path: Path) -> Result | None:
+    """None if the file is some other kind of schedule."""
+    try:
+        return api.read_result(path) if path.is_file() else None
+    except InputError:
+        return None
+
+
+def refuse_overwriting(targets: Iterable[Path | None], inputs: Sequence[Path | None]) -> None:
+    seen = {os.path.realpath(path) for path in inputs if path}
+    for target in filter(None, targets):
+        if os.path.realpath(target) in seen:
+            raise InputError(f"{target}: is an input or another output too; choose another path")
+        seen.add(os.path.realpath(target))
+
+
+class Outputs:
+    """The files asked for, checked before any work starts."""
+
+    def __init__(self, options: dict[str, Any], inputs: Sequence[Path | None]) -> None:
+        from cpsched.report.saving import IMAGES, check_target, kind_of
+
+        self._targets = [(path, kind_of(path)) for path in options.pop("output", ())]
+        if report := options.pop("report", None):
+            self._targets.append((report, "html"))
+        if plot := options.pop("plot", None):
+            if kind_of(plot) not in IMAGES:
+                raise InputError(f"{plot}: --plot writes .png or .svg; change the suffix")
+            self._targets.append((plot, kind_of(plot)))
+        refuse_overwriting((path for path, _ in self._targets), inputs)
+        for target in self._targets:
+            check_target(*target)
+        # Pictures are slow, and a pipe takes only one result.
+        self.kept_current = [
+            (path, kind)
+            for path, kind in self._targets
+            if kind in ("json", "csv", "tsv", "xlsx") and (path.is_file() or not path.exists())
+        ]
+
+    def __bool__(self) -> bool:
+        return bool(self._targets)
+
+    def write(self, item: Any, final: bool = True) -> None:
+        from cpsched.report.saving import IMAGES, save
+
+        is_empty = isinstance(item, Result) and not item.entries
+        for path, kind in self._targets if final else self.kept_current:
+            if is_empty and kind in IMAGES:
+                click.echo(printable(f"{path} was not written: there is no schedule."), err=True)
+            else:
+                save(item, path, kind)

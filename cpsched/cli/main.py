@@ -1,0 +1,61 @@
+"""The `cpsched` command. Commands import the library only when they run, so help is instant."""
+
+import contextlib
+import io
+import os
+import signal
+import sys
+import threading
+
+import click
+
+from cpsched import __version__
+from cpsched.cli import checking, experiments, files, planning
+from cpsched.problem.errors import CertificateError, InputError
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except (InputError, CertificateError) as error:
+            from cpsched.report.plain import printable
+
+            click.echo(f"Error: {printable(error)}", err=True)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="cpsched")
+def cli() -> None:
+    """Certified schedules for shops with uncertain times.
+
+    Exit status: 0 done; 1 no schedule, or a failed verification; 2 bad input.
+    """
+
+
+for _command in (
+    *(planning.solve, checking.evaluate, checking.verify, planning.compare, checking.quote),
+    *(planning.replan, files.report, files.template, files.convert, files.generate),
+    *(experiments.simulate, experiments.study, files.compile_kernels),
+):
+    cli.add_command(_command)
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        cli(prog_name="cpsched")
+    except SystemExit as leaving:
+        if not any(thread.name == "cpsched-search" for thread in threading.enumerate()):
+            raise
+        # A solver has overrun its limit. Everything is written, so there is no need to wait.
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
+        os._exit(leaving.code if isinstance(leaving.code, int) else 1)

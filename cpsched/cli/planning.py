@@ -1,0 +1,130 @@
+"""The commands that search: solve, replan and compare."""
+
+import signal
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cpsched.cli import options as shared
+
+_STARTED = time.monotonic()
+
+
+def _time_left(limit: float) -> float:
+    """Starting up and reading count toward the limit."""
+    from cpsched.solving.settings import limit_after
+
+    return limit_after(limit, time.monotonic() - _STARTED)
+
+
+def _run(search: Callable[..., Any], console: Any, outputs: Any, settings: dict[str, Any]) -> None:
+    from cpsched.report import terminal
+
+    limit = settings.pop("time_limit")
+
+    def stated(result: Any) -> Any:
+        options = console.remembered() | result.options
+        return replace(result, options=options, settings=result.settings | {"time_limit": limit})
+
+    def keep(result: Any) -> None:
+        outputs.write(stated(result), final=False)
+
+    with console.progress() as draw:
+        callbacks = {"on_progress": draw, "on_improvement": keep if outputs.kept_current else None}
+        result = stated(search(time_limit=_time_left(limit), **callbacks, **settings))
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)  # a late one must not lose the result
+    try:
+        outputs.write(result)
+    finally:
+        lines = [terminal.heading(result.problem), "", *terminal.result_lines(result)]
+        console.show(result.to_dict() if console.as_json else {}, lines)
+    raise SystemExit(0 if result.entries else 1)
+
+
+@click.command()
+@shared.problem
+@shared.solving
+@shared.reading
+def solve(problem: Path, **options: Any) -> None:
+    """Find the best schedule, with a bound on how good it is.
+
+    PROBLEM is JSON, a CSV or xlsx table, a folder of tables, or a benchmark file. Ctrl-C returns
+    the best schedule so far.
+    """
+    from cpsched import api
+    from cpsched.cli.console import Console, Outputs
+
+    console, outputs = Console(options), Outputs(options, [problem])
+    stated = console.problem(problem)
+    if options["warm_start"]:
+        options["warm_start"] = console.schedule(stated, options["warm_start"])
+    _run(partial(api.solve, stated), console, outputs, options)
+
+
+@click.command()
+@shared.problem
+@click.argument("previous", type=shared.PATH)
+@click.option("--now", required=True, metavar="TIME", help="The present time, or date.")
+@click.option("--progress", type=shared.PATH, help="What has started.  [default: as planned]")
+@click.option("--move-penalty", default=0.0, help="The cost of moving a planned operation.")
+@shared.solving
+@shared.reading
+def replan(problem: Path, previous: Path, now: str, progress: Path | None, **options: Any) -> None:
+    """Plan again from the present, and leave the past alone.
+
+    PROBLEM is today's, with any new jobs and shifts. PREVIOUS is the earlier result.
+    """
+    from cpsched import api
+    from cpsched.cli.console import Console, Outputs
+    from cpsched.formats.schedules import read_progress
+
+    console, outputs = Console(options), Outputs(options, [problem, progress])
+    earlier = api.read_result(previous)
+    if earlier.options.get("objective"):
+        console.reading.setdefault("objective", earlier.options["objective"])
+    if options["service_level"] is None:
+        options["service_level"] = earlier.options.get("service_level")
+    stated = console.problem(problem, earlier)
+    rows = progress and read_progress(stated, progress, console.cell_options())
+    _run(partial(api.replan, stated, earlier, now, progress=rows), console, outputs, options)
+
+
+@click.command()
+@shared.problem
+@click.option("--schedule", "schedules", type=shared.PATH, multiple=True, help="One of your own.")
+@click.option("--method", "methods", multiple=True, help="A heuristic.  [default: all that apply]")
+@shared.time_limit
+@shared.workers
+@shared.seed
+@shared.service_level
+@shared.as_json
+@shared.outputs
+@shared.reading
+def compare(
+    problem: Path, schedules: tuple[Path, ...], methods: tuple[str, ...], **options: Any
+) -> None:
+    """Measure what heuristics and your schedules lose."""
+    from cpsched import api
+    from cpsched.cli.console import Console, Outputs
+    from cpsched.report import terminal
+
+    console, outputs = Console(options), Outputs(options, [problem, *schedules])
+    stated = api.read(console.problem(problem), service_level=options.pop("service_level"))
+    names = [path.name for path in schedules]
+    own = {
+        path.name if names.count(path.name) == 1 else str(path): console.schedule(stated, path)
+        for path in schedules
+    }
+    options["time_limit"] = _time_left(options["time_limit"])
+    with console.progress() as draw:
+        comparison = api.compare(stated, own, methods=methods or None, on_progress=draw, **options)
+    lines = [terminal.heading(stated), *terminal.comparison_lines(comparison)]
+    console.show(comparison.to_dict(), lines)
+    outputs.write(comparison)
+    raise SystemExit(0 if comparison.result.entries else 1)

@@ -1,0 +1,166 @@
+"""Short summaries, as lines of plain text."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from cpsched.evaluation.evaluator import Evaluation
+from cpsched.evaluation.quote import Quote
+from cpsched.problem.data import Problem, Schedule
+from cpsched.report import rows
+from cpsched.report.plain import counted, number, percent, table
+from cpsched.report.verdicts import class_counts, objective_in_words, verdict
+from cpsched.solving.compare import Comparison
+from cpsched.solving.result import Result
+from cpsched.solving.simulate import Simulation
+from cpsched.solving.verify import Verification
+
+if TYPE_CHECKING:
+    from cpsched.studies.study import Study
+
+_MOST_ROWS = 150
+_ROWS_OF_MANY = 30
+
+
+def heading(problem: Problem) -> str:
+    size = f"{counted(len(problem.jobs), 'job')} on {counted(len(problem.machines), 'machine')}"
+    name = f"{problem.name}: " if problem.name else ""
+    return f"{name}{size}, minimising {objective_in_words(dict(problem.objective))}"
+
+
+def _value(objective: float | None, evaluation: Mapping[str, Any]) -> str:
+    if evaluation["method"] == "exact":
+        return f"{number(objective)} (exact)"
+    interval = f"95 %, {evaluation['samples']:,} samples"
+    return f"{number(objective)} ± {number(evaluation['half_width'], 2)} (simulated: {interval})"
+
+
+def _figures(pairs: Sequence[tuple[str, str]]) -> list[str]:
+    width = max(len(name) for name, _ in pairs)
+    return [f"{name:<{width}}  {text}" for name, text in pairs]
+
+
+def _terms(terms: Mapping[str, float]) -> list[tuple[str, str]]:
+    return [(f"  {name}", number(value)) for name, value in terms.items() if len(terms) > 1]
+
+
+def _jobs(jobs: Sequence[Mapping[str, Any]], schedule: Schedule) -> list[str]:
+    machines = {entry.job: entry.machine for entry in sorted(schedule, key=lambda e: e.operation)}
+    rest = []
+    if len(jobs) > _MOST_ROWS:
+        rest = [f"... and {len(jobs) - _ROWS_OF_MANY:,} jobs with less risk; --json lists all"]
+        jobs = sorted(jobs, key=lambda job: -job["tardy_probability"])[:_ROWS_OF_MANY]
+    rank = {name: place for place, name in enumerate(sorted(set(machines.values()), key=_natural))}
+    jobs = sorted(jobs, key=lambda job: (rank[machines[job["name"]]], job["completion"]))
+    return [*table(rows.job_rows(jobs, machines), 2), *rest]
+
+
+def _natural(name: str) -> tuple[int, str]:
+    return len(name), name
+
+
+def result_lines(result: Result) -> list[str]:
+    stopped = ", interrupted" if result.interrupted else ""
+    figures = [("status", f"{result.status} ({result.seconds:.1f} s{stopped})")]
+    if result.objective is not None:
+        figures += [("objective", _value(result.objective, result.evaluation))]
+        figures += [*_terms(result.terms), ("table value", number(result.model_objective))]
+    if result.lower_bound is not None:
+        figures.append(("lower bound", f"{number(result.lower_bound)} ({result.proof['method']})"))
+    if sampled := result.statistical_bound:
+        confidence = f"{sampled['confidence']:.0%} confidence, not proven"
+        figures.append(("statistical bound", f"{number(sampled['value'])} ({confidence})"))
+    if result.objective is not None:
+        figures.append(("gap", percent(result.gap)))
+    if any(row["due"] is not None for row in result.job_rows):
+        figures.append(("jobs", class_counts(result)))
+    lines = [*_figures(figures), ""]
+    if result.entries:
+        lines += [*_jobs(result.job_rows, result.entries), ""]
+    return [*lines, verdict(result), *_conflict(result)]
+
+
+def _conflict(result: Result) -> list[str]:
+    if not result.conflict:
+        return []
+    title = "These conflict, and lifting any one of them ends this conflict:"
+    if not result.conflict["minimal"]:
+        title = "These conflict; more time might shorten the list:"
+    return [title, *(f"  - {member['text']}" for member in result.conflict["members"])]
+
+
+def evaluation_lines(evaluation: Evaluation, schedule: Schedule) -> list[str]:
+    lines = ["The schedule is feasible."]
+    if violations := evaluation.violations:
+        lines = [f"The schedule is infeasible, with {counted(len(violations), 'violation')}:"]
+        lines += [f"  - {violation}" for violation in violations[:_MOST_ROWS]]
+    if evaluation.objective is not None:
+        value = _value(evaluation.objective, evaluation.method_document())
+        lines += ["", *_figures([("objective", value), *_terms(evaluation.terms)]), ""]
+        lines += _jobs(evaluation.job_rows, schedule)
+    return lines
+
+
+def verification_lines(verification: Verification) -> list[str]:
+    lines = ["The result is verified." if verification.ok else "The result FAILS verification."]
+    for title, texts in (
+        ("Wrong", verification.failures[:_MOST_ROWS]),
+        ("Recomputed", verification.recomputed),
+        ("Taken on trust", verification.trusted),
+    ):
+        lines += [f"{title}:", *(f"  - {text}" for text in texts)] if texts else []
+    return lines
+
+
+def comparison_lines(comparison: Comparison) -> list[str]:
+    lines = [f"lower bound {number(comparison.lower_bound)} ({comparison.result.status})", ""]
+    lines += table(rows.comparison_rows(comparison))
+    return [*lines, *rows.unranked(comparison), "", rows.COMPARISON_KEY]
+
+
+def quote_lines(quote: Quote) -> list[str]:
+    level = f"{100 * quote.service_level:g} %"
+    cells = [["job", "planned end", "due", f"promise at {level}", f"move for {level}", "safe move"]]
+    cells += [
+        [
+            *(job["name"], number(job["completion"])),
+            *(rows.moment(job, "due"), rows.moment(job, "promise")),
+            *(number(job[key] or None, 5) for key in ("move", "safe_move")),
+        ]
+        for job in quote.job_rows
+    ]
+    moves, safe = (sum(job[key] > 0 for job in quote.job_rows) for key in ("move", "safe_move"))
+    simulated = any(job["method"] == "simulation" for job in quote.job_rows)
+    return [
+        *table(cells),
+        "",
+        f"{counted(moves, 'due date')} must move to be met with probability {level}; "
+        f"{safe} must make the safe move to leave no job risky.",
+        *["Simulated dates hold with 95 % confidence."] * simulated,
+    ]
+
+
+def simulation_lines(simulation: Simulation) -> list[str]:
+    cells = [["policy", "tardy jobs (95 %)", f"difference from {simulation.rows[0]['name']}"]]
+    cells += [
+        [row["name"], f"{row['tardy_jobs']:.3f} ± {row['half_width']:.3f}", rows.difference(row)]
+        for row in simulation.rows
+    ]
+    runs = counted(simulation.replications, "replication")
+    return [*table(cells), "", f"{runs} in {simulation.seconds:.1f} s, shared by all policies."]
+
+
+def study_lines(study: "Study") -> list[str]:
+    from cpsched.studies.study import PROFILE_STEPS
+
+    gaps = [["method", "runs", "failed", "optimal", "mean gap", "worst gap", "mean seconds"]]
+    gaps += [
+        [row[key] for key in ("method", "runs", "failed", "optimal")]
+        + [percent(row["mean_gap"]), percent(row["worst_gap"]), number(row["mean_seconds"], 3)]
+        for row in study.summary()
+    ]
+    profile = [["within", *(f"{100 * step:g} %" for step in PROFILE_STEPS)]]
+    profile += [[name, *(f"{s:.2f}" for s in shares)] for name, shares in study.profile().items()]
+    title = "Performance profile: the share of problems solved this near to the best value"
+    errors = list(dict.fromkeys(row["error"] for row in study.rows if row["error"]))
+    failures = ["", "Failures:", *(f"  - {error}" for error in errors[:10])] if errors else []
+    return [*table(gaps), "", title, *table(profile), *failures]

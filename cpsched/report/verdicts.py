@@ -1,0 +1,34 @@
+"""A result in words."""
+
+from cpsched.report.plain import number, percent
+from cpsched.solving.result import Result
+
+
+def objective_in_words(objective: dict[str, float]) -> str:
+    terms = [(name, weight) for name, weight in objective.items() if weight]
+    return " + ".join(name if weight == 1 else f"{weight:g} {name}" for name, weight in terms)
+
+
+def verdict(result: Result) -> str:
+    if result.status == "infeasible":
+        return "No schedule exists: the limits cannot all be met."
+    if result.objective is None:
+        return "No schedule was found in the time given. One may still exist."
+    value, bound = number(result.objective), number(result.lower_bound)
+    if result.status == "optimal":
+        allowed = result.gap and result.gap > 1e-4
+        within = f" to within {percent(result.gap)}" if allowed else ""
+        return (
+            f"This schedule is optimal{within}: it scores {value}, and none scores under {bound}."
+        )
+    if result.evaluation.get("method") == "simulation":
+        value += f" ± {number(result.evaluation.get('half_width'), 2)} in simulation"
+    return (
+        f"This schedule scores {value}. None scores under {bound}, so a better one could save "
+        f"{percent(result.gap)} at most."
+    )
+
+
+def class_counts(result: Result) -> str:
+    classes = [row["class"] for row in result.job_rows]
+    return ", ".join(f"{classes.count(name)} {name}" for name in ("early", "risky", "tardy"))
