@@ -7,15 +7,12 @@ each set of prices covers a bracket of makespans.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from cpsched.bounds import capacity_kernels as kernels
 from cpsched.bounds.simple import makespan_floor, shared_floor
-from cpsched.bounds.volume import ascend
-from cpsched.numeric.board import Board, Witness
-from cpsched.numeric.clock import Clock
+from cpsched.numeric.board import Witness
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.grid import Grid
 from cpsched.numeric.shop import Ints, Shop
@@ -41,6 +38,7 @@ class Relaxation:
         jobs = range(shop.job_count)
         credits = costs.credits[shop.job_of[operation], machine]
         overflow = np.array([costs.floor_from(job, early[-1]) for job in jobs])
+        overflow[shop.closing_times < early[-1] * (1 - 1e-9)] = math.inf
         self.routes = kernels.Routes(
             shop.first,
             np.searchsorted(operation, np.arange(shop.size + 1)).astype(np.int64),
@@ -116,7 +114,7 @@ class Relaxation:
         return np.asarray(prices[:, buckets] / width)
 
 
-def _fine_relaxation(costs: Costs, horizon: float) -> Relaxation:
+def fine_relaxation(costs: Costs, horizon: float) -> Relaxation:
     shop = costs.shop
     most = min(6e7 / len(_options(shop)[0]), 6e6 / shop.job_count, 4e6 / len(shop.classes), 1e5)
     most = min(most, 4e6 / np.diff(shop.first).max())
@@ -126,12 +124,12 @@ def _fine_relaxation(costs: Costs, horizon: float) -> Relaxation:
     return Relaxation(costs, grid, max(int(grid.up(horizon)), 1))
 
 
-def _envelope_bound(relaxation: Relaxation, envelope: Floats) -> float:
+def envelope_bound(relaxation: Relaxation, envelope: Floats) -> float:
     return float(envelope.min() if relaxation.makespan_weight else envelope[-1])
 
 
 def bound_from_prices(costs: Costs, witness: Witness) -> float:
-    relaxation = _fine_relaxation(costs, float(witness["horizon"]))
+    relaxation = fine_relaxation(costs, float(witness["horizon"]))
     envelope, closed = np.full(relaxation.ticks + 2, -math.inf), float(witness["closed_price"])
     if not 0 <= closed < 1e300:
         raise ValueError("the price of closed time is negative or not finite")
@@ -143,104 +141,4 @@ def bound_from_prices(costs: Costs, witness: Witness) -> float:
             raise ValueError("the prices do not fit the problem")
         spread = relaxation.spread(prices, int(bracket["width"]))
         envelope = np.maximum(envelope, relaxation.bounds(spread, closed)[0])
-    return _envelope_bound(relaxation, envelope)
-
-
-class CapacitySearch:
-    """Finds prices on coarse grids, and takes the bound on the fine one."""
-
-    def __init__(self, board: Board) -> None:
-        self.board, costs, shop = board, board.costs, board.shop
-        plan, value = board.best()
-        self._scale = value if math.isfinite(value) else 10 * board.bound + 1
-        lengths = (shop.shortest + shop.tails)[shop.first[:-1]]
-        horizon = costs.horizon
-        if plan is not None:
-            makespan = max(shop.ends(plan).max(), costs.settled if costs.may_wait else 0.0)
-            horizon = min(horizon, 1.05 * makespan + lengths.max())
-        if shop.problem.shifts:
-            horizon = min(horizon, shop.problem.shifts[-1].end * 1.01)
-        self._horizon = float(horizon)
-        self.fine = _fine_relaxation(costs, self._horizon)
-        resolution = 30 if shop.single_stage else 60
-        finest = min(
-            resolution * horizon / shop.typical_duration, 3e6 / len(self.fine.routes.length)
-        )
-        self._width = max(math.ceil(self.fine.ticks / max(finest, 400)), 1)
-        self._levels: dict[int, Relaxation] = {}
-        self._envelope = np.full(self.fine.ticks + 2, -math.inf)
-        self._source = np.zeros(self.fine.ticks + 2, int)
-        self._found: list[tuple[int, Floats]] = []
-
-    def _level(self, width: int) -> Relaxation:
-        if width not in self._levels:
-            grid = Grid(self.fine.grid.tick * width, False, 0)
-            ticks = -(-self.fine.ticks // width)
-            coarse = width > 1
-            self._levels[width] = (
-                Relaxation(self.board.costs, grid, ticks, False) if coarse else self.fine
-            )
-        return self._levels[width]
-
-    def run(self, clock: Clock) -> None:
-        if not self._found:
-            self._publish(self._width, np.zeros((len(self.fine.capacity), 1)))
-            for factor in (8, 3):
-                if self.fine.ticks // (self._width * factor) >= 20:
-                    self._improve(self._width * factor, clock.share(0.25), 300, 0.1)
-        stale = 0
-        while clock.running and stale < (12 if self.fine.makespan_weight else 2):
-            before = _envelope_bound(self.fine, self._envelope)
-            self._improve(self._width, clock, 300 if self.fine.makespan_weight else 1000, 0.03)
-            gain = _envelope_bound(self.fine, self._envelope) - before
-            stale = 0 if gain > 0.003 * (self._goal() - before) else stale + 1
-
-    def _goal(self) -> float:
-        return min(self.board.value, self._scale)
-
-    def _improve(self, width: int, clock: Clock, iterations: int, step: float) -> None:
-        """Raise the bound at the makespan where it is lowest."""
-        level, weakest = self._level(width), len(self._envelope) - 1
-        if self.fine.makespan_weight:
-            weakest = int(self._envelope.argmin())
-        limit = -(-weakest // width) if weakest <= self.fine.ticks else level.ticks + 1
-        old_width, old = self._found[self._source[weakest]]
-        spread = self.fine.spread(old, old_width)
-        start = spread[
-            :, np.minimum(np.arange(level.ticks) * width + width // 2, self.fine.ticks - 1)
-        ]
-
-        def oracle(prices: Floats) -> tuple[float, Floats]:
-            clock.charge(level.seconds)
-            return level.value_and_slope(prices, 2 * self._scale, limit)
-
-        margin = 1.02 if self.fine.makespan_weight else 1.0
-        goal = lambda: margin * self._goal()  # noqa: E731
-        self._publish(width, ascend(oracle, start * width, goal, clock, iterations, True, step)[1])
-
-    def _publish(self, width: int, prices: Floats) -> None:
-        prices = prices.round(6 - math.ceil(math.log10(prices.max() or 1.0)))
-        bounds, reduced = self.fine.bounds(self.fine.spread(prices, width), 2 * self._scale)
-        self._source[bounds > self._envelope] = len(self._found)
-        self._envelope = np.maximum(self._envelope, bounds)
-        self._found.append((width, prices))
-        needed = self._source if self.fine.makespan_weight else self._source[-1:]
-        brackets: list[dict[str, Any]] = [
-            {"width": self._found[index][0], "by_bucket": self._found[index][1].tolist()}
-            for index in np.unique(needed)
-        ]
-        witness = {"horizon": self._horizon, "closed_price": 2 * self._scale, "prices": brackets}
-        self.board.prove(
-            _envelope_bound(self.fine, self._envelope), {"method": "capacity"} | witness
-        )
-        if not self.fine.makespan_weight and math.isfinite(self.board.value):
-            self._narrow(reduced <= self.board.value * (1 + 1e-9) + 1e-9 - bounds[-1])
-
-    def _narrow(self, possible: Any) -> None:
-        """A job cannot end where its reduced cost alone exceeds the gap."""
-        first = possible.argmax(axis=1)
-        last = possible.shape[1] - 1 - possible[:, ::-1].argmax(axis=1)
-        soonest = self.fine.grid.span(np.minimum(first, self.fine.ticks))[0]
-        latest = np.where(last > self.fine.ticks, math.inf, self.fine.grid.span(last)[1])
-        known = self.board.completion_range
-        self.board.completion_range = np.maximum(known[0], soonest), np.minimum(known[1], latest)
+    return envelope_bound(relaxation, envelope)

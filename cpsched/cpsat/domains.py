@@ -14,10 +14,7 @@ from cpsched.problem.terms import Measure
 def latest_completions(costs: Costs, ceiling: float) -> Floats:
     """A job that ends later costs more than `ceiling` leaves after the least of all others."""
     shop = costs.shop
-    closing = max((windows[-1][1] for windows in shop.windows if windows), default=0.0)
-    if shop.problem.shifts and shop.shortest.min() > 0:
-        closing = min(closing, shop.problem.shifts[-1].end)
-    latest = np.minimum(costs.latest, min(costs.horizon, closing))
+    latest: Floats = np.minimum(np.minimum(costs.latest, costs.horizon), shop.closing_times)
     least = costs.least_job_costs
     if not math.isfinite(ceiling) or not np.isfinite(least).all():
         return latest

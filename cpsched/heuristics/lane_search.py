@@ -18,7 +18,7 @@ from cpsched.problem.terms import Measure
 class LaneWalk:
     """With shifts, machine k is open while the capacity is above k."""
 
-    heat = 0.05, 0.0005
+    heat = 0.05, 0.0004
 
     def __init__(self, costs: Costs, start: Plan, value: float, seed: int) -> None:
         self.shop = shop = costs.shop

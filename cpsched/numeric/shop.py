@@ -165,6 +165,16 @@ class Shop:
         return self.heads[self.last] + self.shortest[self.last]
 
     @cached_property
+    def closing_times(self) -> Floats:
+        """No job can end later, because its machines have closed or the shifts are over."""
+        closes = np.array([windows[-1][1] if windows else 0.0 for windows in self.windows])
+        closing = np.where(self.eligible[self.last], closes, 0.0).max(axis=1)
+        if shifts := self.problem.shifts:
+            needs_shift = self.shortest[self.last] > 0
+            closing[needs_shift] = np.minimum(closing[needs_shift], shifts[-1].end)
+        return np.asarray(closing)
+
+    @cached_property
     def typical_duration(self) -> float:
         return float(self.shortest.mean()) or 1.0
 

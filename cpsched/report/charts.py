@@ -56,7 +56,7 @@ def gantt(picture: Picture) -> str:
             frame.add(
                 "path",
                 [f"{step.job.name} is due at {_when(problem, row['due'])}"],
-                d=f"M{x:.1f} {top + 0.24 * lane:.1f}l{size / 1.6:.1f} {-size:.1f}h{-size / 0.8:.1f}z",
+                d=f"M{x:.1f} {top + 0.24 * lane:.1f}l{size / 2:.1f} {-size:.1f}h{-size:.1f}z",
                 fill=COLOURS[row["class"]],
                 class_=f"due j{step.job_index}",
             )

@@ -160,7 +160,7 @@ class _Portfolio:
         self._anneal(clock)
 
     def _relax_capacity(self, clock: Clock) -> None:
-        from cpsched.bounds.capacity import CapacitySearch
+        from cpsched.bounds.capacity_search import CapacitySearch
 
         within_reach = self.board.shop.size <= 120 and not self.board.shop.single_stage
         CapacitySearch(self.board).run(clock.share(0.05 if within_reach else 0.9))

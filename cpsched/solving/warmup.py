@@ -39,7 +39,7 @@ def exercise(group: str) -> None:
         search.run(clock)
         enumerate_columns(search.lattice, search.weakest().multipliers, 1.0, Clock(math.inf), 999)
     elif group == "capacity":
-        from cpsched.bounds.capacity import CapacitySearch
+        from cpsched.bounds.capacity_search import CapacitySearch
 
         CapacitySearch(board).run(clock)
     elif group == "tabu":

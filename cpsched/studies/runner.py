@@ -76,7 +76,8 @@ def run_on_cluster(tasks: Sequence[Task], address: str, threads_each: int) -> Ou
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address} ({error}); start one") from None
     with client:
-        waiting, running = enumerate(tasks), {}
+        waiting = enumerate(tasks)
+        running: dict[Any, int] = {}
         finished = as_completed(loop=client.loop)
 
         def feed() -> None:

@@ -33,7 +33,7 @@ Source = Problem | Recipe | InputError  # a file that cannot be read is its erro
 
 @dataclass(frozen=True, repr=False)
 class Study:
-    """A row for each run. `gap` is against the best bound that any method proved for its problem."""
+    """A row for each run. `gap` is against the best bound proven for its problem and seed."""
 
     rows: tuple[Row, ...]
 
