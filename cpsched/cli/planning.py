@@ -22,6 +22,12 @@ def _time_left(limit: float) -> float:
     return limit_after(limit, time.monotonic() - _STARTED)
 
 
+def _ignore_interrupts() -> None:
+    """One that comes after the search must not lose its result."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+
+
 def _run(search: Callable[..., Any], console: Any, outputs: Any, settings: dict[str, Any]) -> None:
     from cpsched.report import terminal
 
@@ -37,8 +43,7 @@ def _run(search: Callable[..., Any], console: Any, outputs: Any, settings: dict[
     with console.progress() as draw:
         callbacks = {"on_progress": draw, "on_improvement": keep if outputs.kept_current else None}
         result = stated(search(time_limit=_time_left(limit), **callbacks, **settings))
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)  # a late one must not lose the result
+    _ignore_interrupts()
     try:
         outputs.write(result)
     finally:

@@ -124,15 +124,19 @@ def table_view(picture: Picture, objective: float) -> TableView | None:
     times = np.linspace(max(low, 0.0), high, 400)
     grid = Grid.fitting(costs, high, 1e5)
     ticks = (np.full(shop.job_count, grid.down(time)) for time in (times[0], high))
-    coarse = Precision(0.02 * float(np.ptp(_exact(costs, job, times, variance))), anchors=(plan,))
+    coarse = Precision(
+        0.02 * float(np.ptp(exact_curve(costs, job, times, variance))), anchors=(plan,)
+    )
     tables = Tables(
         costs, grid, next(ticks), next(ticks), coarse, max(objective, 50 * coarse.error)
     )
     table = tables.along(job, times, variance)
-    return TableView(rows[job]["name"], planned, times, _exact(costs, job, times, variance), table)
+    return TableView(
+        rows[job]["name"], planned, times, exact_curve(costs, job, times, variance), table
+    )
 
 
-def _exact(costs: Costs, job: int, times: Floats, variance: float) -> Floats:
+def exact_curve(costs: Costs, job: int, times: Floats, variance: float) -> Floats:
     due = costs.shop.problem.jobs[job].due
     assert due is not None
     summed = costs.regime is Regime.NORMAL_SUMS

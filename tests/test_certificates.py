@@ -1,0 +1,162 @@
+"""lower_bound <= the true optimum <= objective, against brute force."""
+
+import math
+import random
+from functools import cache
+
+import pytest
+from small_problems import brute_force, seeds, small_problem
+
+import cpsched
+from cpsched.bounds.capacity_search import CapacitySearch
+from cpsched.bounds.sequences import SequenceSearch
+from cpsched.bounds.witness import recompute
+from cpsched.cpsat.runner import Effort
+from cpsched.numeric.board import Board
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.costs import Costs, Regime
+from cpsched.numeric.shop import Shop
+from cpsched.solving.partitioning import close_by_enumeration
+from cpsched.solving.search import judge_for
+from cpsched.solving.strategy import construct, local_search
+
+
+@cache
+def case(seed, randomness=None, plain=False):
+    problem, unit = small_problem(seed, randomness, plain=plain)
+    return problem, *brute_force(problem, unit)
+
+
+def slack(problem, value):
+    """A simulation cannot see events rarer than its sample, which a bound may count."""
+    simulated = Costs(Shop(problem)).regime is Regime.SIMULATED
+    return (2e-3 if simulated else 1e-6) * (1 + abs(value))
+
+
+def check(problem, result, best, is_optimum):
+    if result.status == "infeasible":
+        assert best == math.inf
+    else:
+        assert result.lower_bound <= best + slack(problem, best)
+    if result.objective is None:
+        assert best == math.inf or problem.random_times
+        return
+    assert cpsched.verify(problem, result.to_dict()).failures == ()
+    if result.status == "optimal":
+        assert result.objective <= best * (1 + 1e-4) + 2e-6
+    if is_optimum and Costs(Shop(problem)).regime is not Regime.SIMULATED:
+        assert result.objective == pytest.approx(best, rel=2e-4, abs=2e-6)
+
+
+@pytest.mark.parametrize("seed", seeds(110))
+def test_solve_keeps_its_promise(seed):
+    problem, best, is_optimum = case(seed)
+    engine = ("auto", "cpsat")[seed % 2]
+    check(problem, cpsched.solve(problem, work_limit=1, engine=engine), best, is_optimum)
+
+
+def started_board(problem):
+    """The board judges every plan as dearer than it is, so nothing caps a bound that is wrong."""
+    costs = Costs(Shop(problem))
+    judge = judge_for(costs)
+    board = Board(costs, lambda plan: 1.5 * judge(plan) + 1, Clock(math.inf), 0.0)
+    construct(board, Clock(math.inf))
+    return board
+
+
+def check_bound(problem, board, best):
+    assert board.bound <= best + slack(problem, best)
+    witnessed, witness = board.witnessed
+    assert recompute(board.costs, witness) == pytest.approx(witnessed, rel=1e-7, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", seeds(110))
+def test_capacity_relaxation_is_a_bound(seed):
+    problem, best, _ = case(seed)
+    board = started_board(problem)
+    CapacitySearch(board).run(Clock(0.15, by_work=True))
+    check_bound(problem, board, best)
+
+
+@pytest.mark.parametrize("seed", seeds(110))
+def test_sequence_relaxation_and_its_enumeration_are_bounds(seed):
+    problem, best, _ = case(seed, plain=True)
+    if not problem.jobs[0].operations[1:] and seed % 3 == 0:
+        other, other_best, _ = case(seed)
+        if Shop(other).single_stage and not other.shifts:
+            problem, best = other, other_best
+    board, clock = started_board(problem), Clock(0.5, by_work=True)
+    search = SequenceSearch(board)
+    search.run(clock)
+    if not any("max" in term or "makespan" in term for term in problem.objective):
+        close_by_enumeration(search, clock, Effort())
+    check_bound(problem, board, best)
+
+
+@pytest.mark.parametrize("seed", seeds(40))
+def test_local_search_reaches_the_optimum_of_plain_problems(seed):
+    problem, best, is_optimum = case(seed, ("none", "due")[seed % 2], plain=True)
+    for group in ("lanes", "graph"):
+        costs, clock = Costs(Shop(problem)), Clock(0.25, by_work=True)
+        board = Board(costs, judge_for(costs), clock, 0.0)
+        local_search(group, board, construct(board, clock), clock, seed)
+        assert board.value <= best * 1.01 + 1e-3 or not is_optimum
+        assert board.value >= best - 1e-6 or not is_optimum
+
+
+@pytest.mark.parametrize("seed", seeds(45))
+def test_replanning_leaves_the_past_alone_and_is_optimal_for_the_rest(seed):
+    problem, unit = small_problem(seed, ("none", "due")[seed % 2], most_operations=4)
+    first, rng = cpsched.solve(problem, work_limit=0.5), random.Random(seed)
+    if not first.entries:
+        with pytest.raises(cpsched.InputError, match="no schedule"):
+            cpsched.replan(problem, first, 1)
+        return
+    now, today = rng.randint(1, 4) * unit, first.to_dict()["problem"]
+    today["jobs"].append({"name": "rush", "due": now, "operations": [{"duration": unit}]})
+    result = cpsched.replan(today, first, now, move_penalty=rng.choice((0, 0.5)), work_limit=1)
+    check(result.problem, result, *brute_force(result.problem, unit))
+    past = {(e.job, e.operation): e for e in first.entries if e.start < now}
+    for entry in result.entries:
+        if was := past.get((entry.job, entry.operation)):
+            assert entry == pytest.approx(was)
+        else:
+            assert entry.start >= now - 1e-9
+    assert cpsched.verify(today, result).ok
+
+
+@pytest.mark.parametrize("seed", seeds(30))
+def test_a_conflict_is_infeasible_and_minimal(seed):
+    from cpsched.solving.conflicts import keeping_only
+
+    for attempt in range(1000):
+        problem, unit = small_problem(1000 * seed + attempt, ("none", "due")[seed % 2], 4)
+        problem = cpsched.read(problem, objective="makespan")
+        if brute_force(problem, unit)[0] == math.inf:
+            break
+    result = cpsched.solve(problem, work_limit=10)
+    members = result.conflict["members"]
+    assert result.status == "infeasible"
+    assert result.conflict["minimal"]
+    assert brute_force(keeping_only(problem, members), unit)[0] == math.inf
+    for dropped in members:
+        rest = keeping_only(problem, [member for member in members if member is not dropped])
+        assert brute_force(rest, unit)[0] < math.inf
+
+
+def test_a_bound_above_a_known_schedule_is_an_error():
+    board = started_board(cpsched.generate("risky", jobs=4))
+    with pytest.raises(cpsched.CertificateError, match="above the exact value"):
+        board.prove(board.value + 0.01, {"method": "cp-sat"})
+
+
+def test_no_job_escapes_past_the_last_shift_in_the_capacity_relaxation():
+    model = cpsched.Model()
+    model.add_machines(2)
+    model.add_shift(0, 10, 1)
+    for name in "ab":
+        model.add_job(name, 5, due=10)
+    model.minimize(total_earliness=1, total_tardiness=0.01)
+    board = started_board(model.build())
+    CapacitySearch(board).run(Clock(1, by_work=True))
+    assert board.bound == pytest.approx(5)

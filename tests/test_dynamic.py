@@ -1,0 +1,81 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+import cpsched
+from cpsched.heuristics import policy_kernels
+from cpsched.heuristics.dynamic import POLICIES, DynamicShop, new_scratch
+from cpsched.numeric.shop import Shop
+from cpsched.problem.document import problem_document
+
+
+def replay(problem, policy, change=lambda future: future):
+    dynamic = DynamicShop(Shop(cpsched.read(problem)))
+    return dynamic.replay(policy, change(next(dynamic.futures(0, 0, 1))))
+
+
+def test_no_idling_and_dropping_by_hand():
+    model = cpsched.Model()
+    model.add_machines(1)
+    for name, length, release, due in (("a", 10, 0, 30), ("b", 1, 1, 5), ("c", 2, 2, 30)):
+        model.add_job(name, length, release=release, due=due)
+    assert list(replay(model, "SPT").completion) == [10, np.inf, 12]
+    assert cpsched.simulate(model, "SPT", replications=3).rows[0]["tardy_jobs"] == 1
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_a_policy_sees_nothing_from_the_future(policy):
+    for seed in range(5):
+        document = problem_document(cpsched.generate("flow", jobs=14, machines=3, seed=seed))
+        before, cut = (
+            replay(document, policy).start,
+            sorted(j.get("release", 0) for j in document["jobs"])[9],
+        )
+        for job in document["jobs"]:
+            if job.get("release", 0) >= cut:
+                job["due"], job["weight"] = {"dist": "normal", "mean": cut + 9, "sd": 1}, 5
+                job["operations"][0]["duration"] = 1
+
+        def later_due_dates(future, cut=cut):
+            return future._replace(due=np.where(future.due > cut, future.due + 999, future.due))
+
+        after = replay(document, policy, later_due_dates).start
+        assert list(np.where(before < cut, before, -1)) == list(np.where(after < cut, after, -1))
+        assert list(before) != list(after)
+
+
+@pytest.mark.parametrize("count", [2, 4, 6, 13])
+def test_the_sub_problem_is_solved_exactly_up_to_the_cut_off(count):
+    rng, scratch = np.random.default_rng(count), new_scratch(count, 1)
+    scratch.length[:], scratch.due[:] = rng.uniform(1, 9, count), rng.uniform(0, 4 * count, count)
+    scratch.sd[:], scratch.weight[:] = rng.uniform(1, 6, count), 1
+
+    def cost(order):
+        return ndtr(
+            (np.cumsum(scratch.length[order]) - scratch.due[order]) / scratch.sd[order]
+        ).sum()
+
+    policy_kernels.best_sequence(scratch, count)
+    found = scratch.order.tolist()
+    rivals = map(list, itertools.permutations(found))
+    if count > policy_kernels.LONGEST_EXACT_QUEUE:
+        rests = [(job, [other for other in found if other != job]) for job in found]
+        rivals = [[*rest[:k], job, *rest[k:]] for job, rest in rests for k in range(count)]
+    assert cost(found) == pytest.approx(min(map(cost, rivals)), abs=1e-6)
+
+
+def test_runs_repeat_whatever_the_workers_and_the_printed_lp_is_spt():
+    problem, policies = cpsched.generate("flow", jobs=12), ["SPT", "LP", "decomposition"]
+    one, two = (
+        cpsched.simulate(problem, policies, replications=600, workers=n).rows for n in (1, 2)
+    )
+    assert one == two
+    assert one[1]["difference"] == 0
+    assert one[2]["difference"] < -one[2]["difference_half_width"]
+
+
+def test_features_that_dispatch_cannot_take_are_refused_by_name():
+    with pytest.raises(cpsched.InputError, match="shifts"):
+        cpsched.simulate(cpsched.generate("shifts"))
