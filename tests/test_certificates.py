@@ -74,7 +74,8 @@ def check_bound(problem, board, best):
 def test_capacity_relaxation_is_a_bound(seed):
     problem, best, _ = case(seed)
     board = started_board(problem)
-    CapacitySearch(board).run(Clock(0.15, by_work=True))
+    if board.bound < math.inf:
+        CapacitySearch(board).run(Clock(0.15, by_work=True))
     check_bound(problem, board, best)
 
 
@@ -86,10 +87,11 @@ def test_sequence_relaxation_and_its_enumeration_are_bounds(seed):
         if Shop(other).single_stage and not other.shifts:
             problem, best = other, other_best
     board, clock = started_board(problem), Clock(0.5, by_work=True)
-    search = SequenceSearch(board)
-    search.run(clock)
-    if not any("max" in term or "makespan" in term for term in problem.objective):
-        close_by_enumeration(search, clock, Effort())
+    if board.bound < math.inf:
+        search = SequenceSearch(board)
+        search.run(clock)
+        if not any("max" in term or "makespan" in term for term in problem.objective):
+            close_by_enumeration(search, clock, Effort())
     check_bound(problem, board, best)
 
 

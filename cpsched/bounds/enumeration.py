@@ -9,7 +9,7 @@ from cpsched.numeric.columns import Columns, join_columns
 from cpsched.problem.distributions import Floats
 
 MOST_LABELS = 4_000_000
-_CHUNK = 20_000
+_CHUNK_SECONDS = 0.04
 
 
 def enumerate_columns(
@@ -21,13 +21,16 @@ def enumerate_columns(
     `margin` lifts any schedule that uses it by as much above the bound.
     """
     parts, used = [], 0
+    # Where waiting can pay, each label tries every later end of every job.
+    seconds = 2e-6 + lattice.costs.may_wait * lattice.job_costs.size * 1e-8
+    chunk = int(_CHUNK_SECONDS / seconds) + 1
     for group, least in enumerate(lattice.least_reduced_costs(multipliers)):
         limit = float(least + margin + 1e-9 * (1 + np.abs(multipliers).sum()))
         labels, done = _new_labels(lattice, group, most - used), 0
         while done < labels.used[0]:
-            span = done, int(min(done + _CHUNK, labels.used[0]))
+            span = done, int(min(done + chunk, labels.used[0]))
             lattice.paths[group].extend(labels, multipliers, limit, span)
-            clock.charge((span[1] - done) * 2e-6)
+            clock.charge((span[1] - done) * seconds)
             done = span[1]
             if labels.used[0] > len(labels.whole) or not clock.running:
                 return None, most

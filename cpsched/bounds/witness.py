@@ -55,7 +55,6 @@ def _sequences(costs: Costs, witness: Witness) -> float:
         covered = max(covered, high + 1)
         least = lattice.least_reduced_costs(multipliers)
         bound = lattice.partition((low, high)).bound(multipliers, least)
-        bound -= 1e-14 * float(np.abs(multipliers).sum())
         if lattice.one_path and (margin := float(branch.get("margin", 0))) > 0:
             columns = enumerate_columns(lattice, multipliers, margin, Clock(math.inf))[0]
             if columns is not None:

@@ -88,7 +88,8 @@ def run_floor(
             now = min(now, record.end[machine])
         if now == math.inf:
             return
-        while arrived < jobs and future.release[job := future.arrival_order[arrived]] <= now:
+        while arrived < jobs and future.release[future.arrival_order[arrived]] <= now:
+            job = future.arrival_order[arrived]
             _join_queues(known, floor, job, known.first[job], now)
             arrived += 1
         for machine in range(machines):

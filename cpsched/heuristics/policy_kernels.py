@@ -211,7 +211,8 @@ def _improve_by_insertions(scratch: Scratch, count: int) -> bool:
                     scratch, other, before - step * length[job]
                 )
                 end += step * length[other]
-                if (total := saved - _risk(scratch, job, end)) > gain:
+                total = saved - _risk(scratch, job, end)
+                if total > gain:
                     gain, target = total, position
                 position += step
         step = 1 if target > source else -1

@@ -67,4 +67,5 @@ class Partition(NamedTuple):
             + np.minimum(prices, self.overflow - tardy_price).sum()
             + tardy_price * self.tardy_range[0 if tardy_price > 0 else 1]
             + (self.machines * least).sum()
+            - 1e-14 * np.abs(multipliers).sum()  # what rounding can add
         )

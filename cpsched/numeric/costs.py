@@ -260,7 +260,7 @@ class Costs:
             if job.service_level is not None:
                 breaks = partial(self._too_risky, index, 1 - job.service_level + 1e-9)
                 limit = -1.0 if breaks(0.0) else first_time(breaks, self.due[index])
-                latest[index] = min(latest[index], limit - 2 * rounding_slack(min(limit, 1e18)))
+                latest[index] = min(latest[index], limit - rounding_slack(min(limit, 1e18)))
         return latest
 
     def _too_risky(self, job: int, allowed: float, time: float) -> bool:
