@@ -6,11 +6,11 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from small_problems import seeds, small_problem
 
 import cpsched
 from cpsched.problem import limits
 from cpsched.problem.document import fingerprint, problem_document
-from small_problems import seeds, small_problem
 
 GOOD = {
     "format": "cpsched/1",

@@ -24,6 +24,7 @@ from cpsched.problem.terms import Measure
 LARGEST_MODEL = 200_000
 _PROOF = {"method": "cp-sat"}
 _MOST_TICKS = 2e8
+_RUNG = 0.3  # of the gap
 
 
 def solve_intervals(board: Board, clock: Clock, effort: Effort) -> None:
@@ -53,6 +54,24 @@ def solve_intervals(board: Board, clock: Clock, effort: Effort) -> None:
         ticks = min(ticks * 16, _MOST_TICKS)
 
 
+def climb_bound(board: Board, clock: Clock, effort: Effort) -> None:
+    """Prove in rungs that nothing costs less than a cap. Low caps take far less than the optimum.
+
+    A first rung that takes over a third of the time ends the attempt.
+    """
+    turn = clock.share(1 / 3)
+    while clock.running and math.isfinite(board.value):
+        bound, rest = board.bound, board.value - board.bound
+        try:
+            precision = Precision(0.02 * rest)
+            _Round(board, turn, precision, 1e6, cap=bound + _RUNG * rest).solve(effort)
+        except OutOfTimeError:
+            return
+        if board.bound <= bound:
+            return
+        turn = clock
+
+
 def _first_error(board: Board, value: float) -> float:
     """Small problems get tables that can close the gap at once; large ones, lighter tables."""
     scale = value if math.isfinite(value) else _rough_scale(board.costs)
@@ -77,14 +96,21 @@ def model_objective(costs: Costs, plan: Plan, value: float) -> float:
 
 
 class _Round:
-    """One model and its run. A `safe` model yields plans, and no bound."""
+    """One model of the plans that cost `cap` at most. A `safe` model yields plans, and no bound."""
 
     def __init__(
-        self, board: Board, clock: Clock, precision: Precision, ticks: float, safe: bool = False
+        self,
+        board: Board,
+        clock: Clock,
+        precision: Precision,
+        ticks: float,
+        safe: bool = False,
+        cap: float = math.inf,
     ) -> None:
         self.board, self.clock, self.safe = board, clock, safe
         costs, shop = board.costs, board.shop
-        self.incumbent, self.ceiling = board.best()
+        self.incumbent, value = board.best()
+        self.capped, self.ceiling = cap < value, min(cap, value)
         soonest, latest = board.completion_range
         latest = np.minimum(latest, latest_completions(costs, self.ceiling))
         if self.incumbent is not None and costs.may_wait:
@@ -98,7 +124,7 @@ class _Round:
         first_end = np.maximum(first_end, grid.down(soonest) - grid.slop)
         for last, tick in zip(shop.last, first_end.tolist(), strict=True):
             self.structure.model.add(self.structure.ends[last] >= tick)
-        scale = self.ceiling if math.isfinite(self.ceiling) else _rough_scale(costs)
+        scale = value if math.isfinite(value) else _rough_scale(costs)
         last_end = np.maximum(end[shop.last], first_end)
         tables = Tables(costs, grid, first_end, last_end, precision, scale)
         self.objective = build_objective(self.structure, tables)
@@ -115,7 +141,9 @@ class _Round:
         solver = new_solver(self.clock, effort)
         _tune(solver.parameters, self.structure, effort.workers)
         status = run(solver, model, self.clock, self._take_solution, self._take_bound)
-        if status == cp_model.INFEASIBLE and not self.safe:
+        if status == cp_model.INFEASIBLE and self.capped:
+            self.board.prove(self.ceiling, _PROOF)
+        elif status == cp_model.INFEASIBLE and not self.safe:
             if self.incumbent is not None:
                 raise CertificateError(
                     "CP-SAT calls the model infeasible although a schedule is known; "
@@ -131,6 +159,8 @@ class _Round:
         model = self.structure.model
         for variable, value in self.structure.hints(plan):
             model.add_hint(variable, value)
+        if self.capped:
+            return
         clock = self.clock.share(0.2)
         solver = new_solver(clock, Effort())
         solver.parameters.fix_variables_to_their_hinted_value = True
@@ -164,6 +194,14 @@ def _tune(parameters: Any, structure: Structure, workers: int) -> None:
     costs, shop = structure.costs, structure.shop
     dedicated = not structure.pooled and all(len(choices) == 1 for choices in structure.choices)
     parameters.use_strong_propagation_in_disjunctive = dedicated and costs.has_job_costs
+    if dedicated:
+        # Proofs on shops are long runs of conflicts. These take a third of the defaults' time.
+        parameters.new_linear_propagation = False
+        parameters.use_sat_inprocessing = False
+        parameters.auto_detect_greater_than_at_least_one_of = False
+        parameters.also_bump_variables_in_conflict_reasons = True
+        parameters.variable_activity_decay = 0.95
+        parameters.clause_cleanup_period = 4000
     if shop.size > 300 or len(structure.arcs) > 5000:
         parameters.cp_model_probing_level = 0
         parameters.symmetry_level = 0

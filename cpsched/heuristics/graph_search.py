@@ -1,5 +1,6 @@
 """Local search for shops, and for anything else that lanes cannot express."""
 
+import itertools
 import math
 
 import numpy as np
@@ -14,23 +15,20 @@ from cpsched.problem.distributions import Floats
 from cpsched.problem.terms import Measure
 
 
-def _share_of_job_moves(shop: Shop) -> float:
-    """Where all jobs take one route, most of the gain is in their order."""
-    routes = {
-        shop.eligible[a:b].tobytes() for a, b in zip(shop.first, shop.first[1:], strict=False)
-    }
-    return 0.4 if len(routes) == 1 else 0.02
+def _has_one_route(shop: Shop) -> bool:
+    return len({shop.eligible[a:b].tobytes() for a, b in itertools.pairwise(shop.first)}) == 1
 
 
 class GraphWalk:
-    heat = 0.5, 0.02
-
     def __init__(self, costs: Costs, start: Plan, value: float, seed: int) -> None:
         self.shop = shop = costs.shop
         calendars = [*shop.windows, *shop.lines]
         windows = [window for calendar in calendars for window in calendar]
         previous = [shop.previous.get(index, (-1, 0.0)) for index in range(shop.size)]
         indirect = costs.may_wait or shop.problem.has_calendars or shop.has_setups
+        # Where all jobs take one route, most of the gain is in their order.
+        one_route = _has_one_route(shop)
+        self.heat = (0.1, 0.005) if one_route else (0.25, 0.025)
         self.graph = kernels.Graph(
             shop.job_of,
             shop.first,
@@ -50,7 +48,7 @@ class GraphWalk:
             np.array([time for _, time in previous], float),
             float(costs.overall[Measure.MOVED]),
             costs.may_wait,
-            _share_of_job_moves(shop),
+            0.55 if one_route else 0.04,
             0.5 if indirect else 0.05,
         )
         self.pricing = search_pricing(costs, start, value)

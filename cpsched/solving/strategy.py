@@ -1,5 +1,6 @@
 """Chooses methods by the problem's structure, and shares the clock and the workers among them."""
 
+import time
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -8,7 +9,7 @@ import numpy as np
 
 from cpsched.bounds.simple import simple_bound
 from cpsched.bounds.subsets import subsets_apply
-from cpsched.cpsat.engine import solve_intervals
+from cpsched.cpsat.engine import climb_bound, solve_intervals
 from cpsched.cpsat.runner import Effort
 from cpsched.cpsat.structure import model_size
 from cpsched.heuristics import dispatch as rules
@@ -94,6 +95,8 @@ class _Portfolio:
         self.board, self.fallback, self.effort = board, fallback, effort
         self.search_group, self.bound_group = _search_group(board.costs), _bound_group(board.costs)
         self.size = model_size(board.costs)
+        # In a small shop CP-SAT can prove more than the capacity relaxation does.
+        self.small_shop = not board.shop.single_stage and board.shop.size <= 120
         self._seeds = iter(np.random.SeedSequence(effort.seed).generate_state(4096).tolist())
 
     def run(self, clock: Clock) -> None:
@@ -140,6 +143,10 @@ class _Portfolio:
     def _improve(self, clock: Clock) -> None:
         """Local search; then CP-SAT, for the timings and structures that local search misses."""
         costs = self.board.costs
+        if self.small_shop and self.bound_group and self.size <= 3000:
+            self._anneal(clock.share(0.35))
+            effort = replace(self.effort, workers=1, seed=next(self._seeds))
+            climb_bound(self.board, clock, effort)
         if costs.may_wait or costs.shop.problem.has_calendars or costs.shop.size > 400:
             self._anneal(clock.share(0.88))
             improve_by_neighbourhoods(self.board, clock, replace(self.effort, workers=1))
@@ -152,18 +159,39 @@ class _Portfolio:
         if board.plan is None:
             self._intervals(workers, clock.share(0.3))
         if self.bound_group and compilation.wait_for(self.bound_group, clock):
-            (self._relax_capacity if self.bound_group == "capacity" else self._relax_sequences)(
-                clock
-            )
+            by_capacity = self.bound_group == "capacity"
+            (self._relax_capacity if by_capacity else self._relax_sequences)(clock)
+        if self.small_shop:
+            self._prove_from_best(workers, clock)
         if self.size <= 3000 or board.plan is None or not self.bound_group:
             self._intervals(workers, clock)
         self._anneal(clock)
 
+    def _prove_from_best(self, workers: int, clock: Clock) -> None:
+        """A running proof cannot learn of a better plan, so early on it starts again with one."""
+        early = clock.share(0.35)
+        while early.running and not clock.by_work:
+            value, attempt = self.board.value, clock.share()
+            tasks = [partial(self._intervals_then_stop, workers, attempt)]
+            tasks.append(partial(self._stop_on_gain, value, attempt, early))
+            run_together(tasks, attempt, 2)
+            if self.board.value == value:
+                return
+
+    def _intervals_then_stop(self, workers: int, attempt: Clock, _: Clock) -> None:
+        self._intervals(workers, attempt)
+        attempt.stop()
+
+    def _stop_on_gain(self, value: float, attempt: Clock, early: Clock, _: Clock) -> None:
+        while attempt.running and early.running:
+            time.sleep(0.05)
+            if attempt.elapsed > 0.3 and self.board.value < 0.995 * value:
+                attempt.stop()
+
     def _relax_capacity(self, clock: Clock) -> None:
         from cpsched.bounds.capacity_search import CapacitySearch
 
-        within_reach = self.board.shop.size <= 120 and not self.board.shop.single_stage
-        CapacitySearch(self.board).run(clock.share(0.05 if within_reach else 0.9))
+        CapacitySearch(self.board).run(clock.share(0.04 if self.small_shop else 0.9))
 
     def _relax_sequences(self, clock: Clock) -> None:
         from cpsched.bounds.sequences import SequenceSearch

@@ -1,0 +1,126 @@
+"""Benchmarks of simulation: the gain over planning on means, coverage, and speed."""
+
+import math
+import time
+import tracemalloc
+from dataclasses import replace
+
+import click
+import numpy as np
+
+import cpsched
+from cpsched.evaluation.evaluator import checked_steps
+from cpsched.evaluation.paired import paired_half_widths
+from cpsched.heuristics.graph_search import GraphWalk
+from cpsched.heuristics.simulator import Simulator
+from cpsched.numeric.costs import Costs
+from cpsched.numeric.shop import Shop
+
+KINDS = ("job shop", "flow shop", "parallel")
+
+
+def random_case(kind: str, seed: int) -> cpsched.Problem:
+    """All minimise expected weighted tardiness."""
+    if kind == "job shop":
+        return cpsched.generate("jobshop", case="durations", seed=seed)
+    if kind == "flow shop":
+        base = cpsched.generate("flow", jobs=15, machines=5, seed=seed)
+        noisy = cpsched.generate("jobshop", base=base, case="durations", seed=seed)
+        dates = (cpsched.Normal(job.due.mean, 0) for job in base.jobs)
+        jobs = (replace(job, due=due) for job, due in zip(noisy.jobs, dates, strict=True))
+        return replace(noisy, jobs=tuple(jobs))
+    model, rng = cpsched.Model(), np.random.default_rng(seed)
+    model.add_machines(4)
+    for number in range(30):
+        mean, release, slack, weight = rng.integers((20, 0, 0, 1), (101, 300, 100, 11)).tolist()
+        time, due = cpsched.Lognormal(mean, 0.3 * mean), release + mean + slack
+        model.add_job(f"J{number}", time, release=release, due=due, weight=weight)
+    model.minimize(expected_tardiness=1)
+    return model.build()
+
+
+@click.group(help=__doc__)
+def main() -> None:
+    pass
+
+
+@main.command()
+@click.argument("files", nargs=-1)
+@click.option("--seeds", default=4)
+@click.option("--time-limit", default=30.0)
+def gain(files: tuple[str, ...], seeds: int, time_limit: float) -> None:
+    """cpsched's schedule against the mean-time optimum, on shared fresh samples."""
+    cases = [(path, cpsched.read(path)) for path in files]
+    cases += [(f"{k} {seed}", random_case(k, seed)) for k in KINDS for seed in range(1, seeds + 1)]
+    for name, problem in cases:
+        result = cpsched.solve(problem, time_limit=time_limit)
+        rival = cpsched.heuristic(problem, "mean-time optimum", time_limit=time_limit)
+        schedules = [result.entries, rival]
+        ours, theirs = (cpsched.evaluate(problem, s, seed=99, samples=10**5) for s in schedules)
+        width = paired_half_widths(problem, schedules, 0, 99, 10**5)[1] / theirs.objective
+        print(
+            f"{name}: {ours.objective:.1f} against {theirs.objective:.1f}, gain "
+            f"{1 - ours.objective / theirs.objective:.2%} ± {width:.2%}, gap {result.gap:.1%}, "
+            f"half-width {result.evaluation['half_width'] / result.objective:.2%}",
+            flush=True,
+        )
+
+
+@main.command()
+@click.option("--seeds", default=200)
+def coverage(seeds: int) -> None:
+    """How often the default interval covers a million-sample reference."""
+    for kind in KINDS:
+        problem = random_case(kind, 1)
+        schedule = cpsched.solve(problem, time_limit=3).entries
+        truth = cpsched.evaluate(problem, schedule, seed=10**6, samples=10**6).objective
+        runs = [cpsched.evaluate(problem, schedule, seed=seed) for seed in range(seeds)]
+        covered = sum(abs(run.objective - truth) <= run.half_width for run in runs)
+        print(f"{kind}: {covered} of {seeds}", flush=True)
+
+
+def numpy_loop(shop: Shop, plan, draws) -> float:
+    free, ready = {}, {}
+    for operation in plan.order.tolist():
+        machine, job = plan.machine[operation], shop.job_of[operation]
+        start = np.maximum(free.get(machine, np.float32(0)), ready.get(job, np.float32(0)))
+        length = draws.durations[draws.duration_row[operation, machine]]
+        free[machine] = ready[job] = start + length
+    jobs = enumerate(shop.problem.jobs)
+    return sum(job.weight * np.maximum(ready[j] - draws.due[j], 0).mean() for j, job in jobs)
+
+
+@main.command()
+def speed() -> None:
+    """The compiled simulator against NumPy, its memory, and dynamic dispatch."""
+    problem = random_case("job shop", 1)
+    schedule, shop = cpsched.heuristic(problem, "ATC"), Shop(problem)
+    plan = shop.plan([step.entry for step in checked_steps(problem, schedule)[0]])
+    walk, rng = GraphWalk(Costs(shop), plan, math.inf, 0), np.random.default_rng(0)
+    simulator = Simulator(shop, walk.graph, walk.pricing)
+    small, large = ([simulator.draw(rng, n) for _ in range(2**18 // n)] for n in (2**10, 2**14))
+    weights = simulator.weights(1, 0)
+    for name, run in (
+        ("compiled, 2 threads", lambda: simulator.run(plan, small, weights, 2)[0]),
+        ("NumPy", lambda: np.mean([numpy_loop(shop, plan, draws) for draws in large])),
+    ):
+        value, began = run(), time.perf_counter()
+        for _ in range(20):
+            run()
+        rate = 20 * 2**18 * shop.size / (time.perf_counter() - began) / 1e6
+        print(f"{name}: {rate:.0f} million operation-scenarios a second (value {value:.0f})")
+    for samples in (10**5, 10**6):
+        tracemalloc.start()
+        cpsched.evaluate(problem, schedule, samples=samples)
+        print(f"{samples:,} samples: {tracemalloc.get_traced_memory()[1] / 2**20:.1f} MB at peak")
+        tracemalloc.stop()
+    for shop_condition in ("low", "high"):
+        flow = cpsched.generate("flow", jobs=50, machines=10, shop=shop_condition)
+        cpsched.simulate(flow, replications=1)
+        for policy in ("SPT", "decomposition"):
+            seconds = cpsched.simulate(flow, policy, replications=10_000).seconds
+            print(f"10,000 replications of 50x10 ({shop_condition}), {policy}: {seconds:.1f} s")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+"""Runs cpsched, its plain interval model and PyJobShop on the same cases, limit and workers."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import click
+from cases import GROUPS, Case
+
+import cpsched
+
+SOLVERS = ("cpsched", "cpsat", "pyjobshop", "rules")
+RULES = ("SPT", "EDD", "FCFS", "ATC", "Moore-Hodgson", "WSPT", "MWP", "Weng", "PMWP")
+
+
+def best_rule(problem: cpsched.Problem) -> dict:
+    values = []
+    for rule in RULES:
+        try:
+            schedule = cpsched.heuristic(problem, rule)
+        except cpsched.InputError:
+            continue
+        values += [cpsched.evaluate(problem, schedule).objective] if schedule else []
+    return {"objective": min(values, default=None)}
+
+
+def run(case: Case, solver: str, seconds: float, workers: int, folder: Path) -> dict:
+    """Each run is a process of its own, so that its peak memory is its own."""
+    if solver == "rules":
+        return best_rule(case.problem)
+    source, target = folder / "problem.json", folder / "result.json"
+    cpsched.write(case.problem, source)
+    target.unlink(missing_ok=True)
+    arguments = [Path(__file__).with_name("rival.py"), source, seconds, workers, target]
+    if solver != "pyjobshop":
+        arguments = ["-m", "cpsched", "solve", source, "-o", target, "--time-limit", seconds]
+        arguments += ["--workers", workers, "--engine", solver.replace("cpsched", "auto")]
+    began = time.monotonic()
+    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    usage = os.wait4(process.pid, 0)[2]
+    row = {"wall": time.monotonic() - began, "megabytes": usage.ru_maxrss / 1024}
+    result = json.loads(target.read_text()) if target.exists() else {"status": "crashed"}
+    if solver != "pyjobshop" and result.get("schedule"):
+        row["verified"] = cpsched.verify(case.problem, result).ok
+    return row | {key: result.get(key) for key in ("status", "objective", "lower_bound", "seconds")}
+
+
+def line(row: dict) -> str:
+    def spelt(key: str, form: str) -> str:
+        return "-" if row.get(key) is None else format(row[key], form)
+
+    if row.get("lower_bound") is not None and row.get("objective") is not None:
+        row = row | {"gap": 1 - row["lower_bound"] / row["objective"] if row["objective"] else 0}
+    forms = {"case": "32", "solver": "9", "status": "8", "objective": ".8g", "lower_bound": ".8g"}
+    forms |= {"gap": ".2%", "seconds": ".1f", "wall": ".1f", "megabytes": ".0f"}
+    forms |= {"published": ".8g", "verified": ""}
+    return " ".join(f"{spelt(key, form) if row else key:>10}" for key, form in forms.items())
+
+
+@click.command(help=__doc__)
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--group", "groups", type=click.Choice(GROUPS), multiple=True, default=["suite"])
+@click.option("--solver", "solvers", type=click.Choice(SOLVERS), multiple=True, default=SOLVERS[:3])
+@click.option("--only", multiple=True, help="Only cases whose name holds this text.")
+@click.option("--time-limit", default=30.0)
+@click.option("--workers", default=2)
+@click.option("-o", "--output", type=click.File("a"), help="Append each row as a line of JSON.")
+def main(folder, groups, solvers, only, time_limit, workers, output) -> None:
+    subprocess.run([sys.executable, "-m", "cpsched", "compile"], check=True)
+    print(line({}))
+    with tempfile.TemporaryDirectory() as scratch:
+        for group, case in ((name, case) for name in groups for case in GROUPS[name](folder)):
+            for solver in solvers if any(text in case.name for text in only or [""]) else ():
+                row = {"group": group, "case": case.name, "solver": solver}
+                row |= run(case, solver, time_limit, workers, Path(scratch))
+                print(line(row := row | {"published": case.published}), flush=True)
+                if output:
+                    print(json.dumps(row), file=output, flush=True)
+
+
+if __name__ == "__main__":
+    main()
