@@ -50,7 +50,7 @@ def sequences(problem: cpsched.Problem, search: str) -> dict[str, list[str]]:
 
 
 def resistance(case: str, cv: float, draws: int, shop: cpsched.Problem, seed: int) -> dict:
-    """By how many % each plan is worse than AD run again on each draw, and how it fares against AD."""
+    """By how many % each plan is worse than AD run anew on each draw, and its wins over AD's."""
     problem = cpsched.generate("jobshop", base=shop, case=case, cv=cv, seed=seed)
     plans, rng, rows = {n: sequences(problem, n) for n in SEARCHES}, np.random.default_rng(seed), []
     for _ in range(draws):

@@ -1,5 +1,6 @@
 """Small problems over all features mixed, and their optimum by trying everything."""
 
+import itertools
 import math
 import os
 import random
@@ -94,7 +95,7 @@ def small_problem(seed, randomness=None, most_operations=5, plain=False):
         edges = [rng.choice((0, 1)), rng.randint(2, 5), rng.randint(6, 8), rng.choice((10, 20))]
         document["shifts"] = [
             {"start": start * unit, "end": end * unit, "capacity": rng.choice((0, 1, 1, 2, 2))}
-            for start, end in zip(edges, edges[1:], strict=False)
+            for start, end in itertools.pairwise(edges)
         ]
     if randomness == "noise":
         noises = {"dist": "normal", "cv": 0.15}, {"dist": "erlang", "rate": 3 / unit}

@@ -101,7 +101,8 @@ def test_rows_are_operations_and_three_points_a_triangle(read):
 
 def test_a_folder_and_a_workbook_hold_the_same_shop(tmp_path):
     sheets = {
-        "jobs": [["job", "duration", "family", "due"], ["a", 3, "red", datetime(2027, 3, 1, 9)], ["b", 4, "blue", None]],
+        "jobs": [["job", "duration", "family", "due"],
+                 ["a", 3, "red", datetime(2027, 3, 1, 9)], ["b", 4, "blue", None]],
         "machines": [["machine", "from", "to"], ["M", 0, 5], ["M", 6, 20]],
         "shifts": [["start", "end", "capacity"], [0, 30, 1]],
         "setups": [["from", "red", "blue"], ["red", 0, 1], ["blue", 9, 0]],

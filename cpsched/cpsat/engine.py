@@ -196,7 +196,7 @@ def _tune(parameters: Any, structure: Structure, workers: int) -> None:
     parameters.use_strong_propagation_in_disjunctive = dedicated and costs.has_job_costs
     if dedicated:
         # Proofs on shops are long runs of conflicts. These take a third of the defaults' time.
-        parameters.new_linear_propagation = False
+        parameters.new_linear_propagation = bool(costs.curved.any())  # faster only with tables
         parameters.use_sat_inprocessing = False
         parameters.auto_detect_greater_than_at_least_one_of = False
         parameters.also_bump_variables_in_conflict_reasons = True

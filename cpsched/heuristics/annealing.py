@@ -21,6 +21,7 @@ class Walk(Protocol):
 
     seconds_per_move: float
     heat: tuple[float, float]  # first and last temperature, as shares of a typical rise in cost
+    most_sweeps: int  # of a run, each of as many moves as there are pairs of operations
 
     def restart(self, plan: Plan) -> None: ...
 
@@ -68,11 +69,12 @@ def anneal(walk: Walk, board: Board, fallback: Plan, clock: Clock, seed: int) ->
     walk.restart(board.best()[0] or fallback)
     rise = typical_rise(walk, clock)
     board.offer(walk.best_plan())
-    length = max(walk.seconds_per_move * 4 * board.shop.size**2, 0.1)
+    sweep = walk.seconds_per_move * board.shop.size**2
+    length = max(4 * sweep, 0.1)
     while clock.running:
         walk.restart(board.best()[0] or walk.best_plan() or fallback)
         run = clock.share(1.0, length if clock.left > 1.6 * length else math.inf)
         hottest, coldest = (rise * share for share in walk.heat)
         cool(walk, run, hottest * rng.choice((0.3, 1.0, 1.0, 2.0)), coldest)
         board.offer(walk.best_plan())
-        length = min(length * 1.6, max(length, walk.seconds_per_move * 2500 * board.shop.size**2))
+        length = min(length * 1.6, max(length, sweep * walk.most_sweeps))

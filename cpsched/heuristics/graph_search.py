@@ -20,6 +20,8 @@ def _has_one_route(shop: Shop) -> bool:
 
 
 class GraphWalk:
+    most_sweeps = 80
+
     def __init__(self, costs: Costs, start: Plan, value: float, seed: int) -> None:
         self.shop = shop = costs.shop
         calendars = [*shop.windows, *shop.lines]
@@ -28,7 +30,7 @@ class GraphWalk:
         indirect = costs.may_wait or shop.problem.has_calendars or shop.has_setups
         # Where all jobs take one route, most of the gain is in their order.
         one_route = _has_one_route(shop)
-        self.heat = (0.1, 0.005) if one_route else (0.25, 0.025)
+        self.heat = (0.1, 0.005) if one_route else (0.5, 0.05) if shop.size <= 120 else (0.25, 0.03)
         self.graph = kernels.Graph(
             shop.job_of,
             shop.first,

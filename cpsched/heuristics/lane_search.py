@@ -19,6 +19,7 @@ class LaneWalk:
     """With shifts, machine k is open while the capacity is above k."""
 
     heat = 0.05, 0.0004
+    most_sweeps = 2500
 
     def __init__(self, costs: Costs, start: Plan, value: float, seed: int) -> None:
         self.shop = shop = costs.shop
