@@ -46,7 +46,7 @@ def test_a_policy_sees_nothing_from_the_future(policy):
         assert list(before) != list(after)
 
 
-@pytest.mark.parametrize("count", [2, 4, 6, 13])
+@pytest.mark.parametrize("count", [2, 4, 6, *range(11, 25)])
 def test_the_sub_problem_is_solved_exactly_up_to_the_cut_off(count):
     rng, scratch = np.random.default_rng(count), new_scratch(count, 1)
     scratch.length[:], scratch.due[:] = rng.uniform(1, 9, count), rng.uniform(0, 4 * count, count)

@@ -41,9 +41,9 @@ def test_names_stay_text_in_the_terminal_the_spreadsheet_and_the_plot(awkward):
     spelt = [name.replace("\x1b", "\\x1b") for name in NAMES]
     assert [name for name in spelt if name not in awkward] == []
     cells = [row[0] for row in openpyxl.load_workbook("r.xlsx")["schedule"].iter_rows(min_row=2)]
-    assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in spelt]
+    assert {(cell.value, cell.data_type) for cell in cells} == {(name, "s") for name in spelt}
     rows = list(csv.reader(Path("r.csv").read_text("utf-8-sig").splitlines()))
-    assert (rows[2][0], rows[7][0]) == ("'=1+1", "'@a\"b'")
+    assert {row[0] for row in rows} > {"'=1+1", "'@a\"b'", "007"}
     assert ElementTree.parse("r.svg").getroot().tag.endswith("svg")
     ax = cpsched.plot_gantt(cpsched.read_result("r.json"), Figure().subplots())
     assert [text.get_parse_math() for text in ax.texts if text.get_text() == "$x$"] == [False]

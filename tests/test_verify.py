@@ -46,7 +46,7 @@ def test_tampering_is_caught(solved, tamper, words):
 
 
 def test_reprove_confirms_a_true_bound_and_refutes_a_false_one():
-    problem = cpsched.generate("jobshop", jobs=5, machines=4)
+    problem = cpsched.generate("jobshop", jobs=7, machines=4)
     result = cpsched.solve(problem, engine="cpsat")
     assert "CP-SAT's word" in cpsched.verify(problem, result).trusted[0]
     again = cpsched.verify(problem, result, reprove=True)

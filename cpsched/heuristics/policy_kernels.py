@@ -219,5 +219,5 @@ def _improve_by_insertions(scratch: Scratch, count: int) -> bool:
         for position in range(source, target, step):
             order[position] = order[position + step]
         order[target], improved = job, improved or target != source
-        begin += length[order[source]]
+        begin += length[order[source] if target > source else job]
     return improved
