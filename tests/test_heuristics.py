@@ -52,6 +52,14 @@ def test_first_come_first_served():
     assert order(model, "FCFS") == ["cba"]
 
 
+def test_a_job_that_a_rule_leaves_without_room_goes_first():
+    model = cpsched.Model()
+    model.add_machine("M", [(0, 5), (6, 9)])
+    for name, length in (("a", 1), ("b", 2), ("c", 5)):
+        model.add_job(name, length)
+    assert order(model, "SPT") == ["cab"]
+
+
 def test_weng_counts_setups_and_pmwp_counts_loads():
     model = cpsched.Model()
     model.add_machines(2)

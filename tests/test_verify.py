@@ -51,7 +51,7 @@ def test_reprove_confirms_a_true_bound_and_refutes_a_false_one():
     assert "CP-SAT's word" in cpsched.verify(problem, result).trusted[0]
     again = cpsched.verify(problem, result, reprove=True)
     assert (again.ok, again.trusted) == (True, ())
-    worse = cpsched.solve(problem, engine="cpsat", gap=0.999).to_dict()
+    worse = cpsched.solve(problem, work_limit=1e-9).to_dict()
     worse |= {"lower_bound": worse["objective"], "gap": 0.0, "proof": result.proof}
     assert worse["objective"] > result.objective
     assert "is wrong" in cpsched.verify(problem, worse, reprove=True).failures[0]

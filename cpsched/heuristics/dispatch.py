@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ ATC_LOOK_AHEAD = 2.0
 MWP_ALPHA = 0.1
 PMWP_ALPHA = 0.02
 _MOST_TRIES = 40
+_RETRIES = 4
 
 
 class Queue(NamedTuple):
@@ -82,8 +83,8 @@ def least_slack(queue: Queue) -> Floats:
 
 
 class _Dispatcher:
-    def __init__(self, costs: Costs, rule: Rule) -> None:
-        self.costs, self.rule = costs, rule
+    def __init__(self, costs: Costs, rule: Rule, favoured: Any) -> None:
+        self.costs, self.rule, self.favoured = costs, rule, favoured
         self.shop = shop = costs.shop
         self.timeline = Timeline(shop)
         self.next_operation = shop.first[:-1].copy()
@@ -139,7 +140,7 @@ class _Dispatcher:
         if len(jobs) > 1:
             urgency = self.rule(self._queue(machine, jobs, now))
             if self.shop.problem.has_calendars:
-                jobs = jobs[np.argsort(urgency, kind="stable")]
+                jobs = jobs[np.lexsort((urgency, -self.favoured[jobs]))]
             else:
                 jobs = jobs[[urgency.argmin()]]
         delayed: list[float] = []
@@ -165,8 +166,17 @@ class _Dispatcher:
 
 
 def dispatch(costs: Costs, rule: Rule, clock: Clock | None = None) -> Plan | None:
-    """The rule's plan; None if some operation finds no room, or if the clock runs out."""
-    return _Dispatcher(costs, rule).run(clock)
+    """The rule's plan; None if some operation finds no room, or if the clock runs out.
+
+    Jobs that the rule leaves without room in the windows or shifts go first in another try.
+    """
+    favoured = np.zeros(costs.shop.job_count, int)
+    for _ in range(_RETRIES + 1):
+        dispatcher = _Dispatcher(costs, rule, favoured)
+        if (plan := dispatcher.run(clock)) or not (clock is None or clock.running):
+            return plan
+        favoured += dispatcher.next_operation <= costs.shop.last
+    return None
 
 
 def pick_minimum_weighted_time(costs: Costs, clock: Clock | None = None) -> Plan | None:
