@@ -1,7 +1,6 @@
 """Runs cpsched, its plain interval model and PyJobShop on the same cases, limit and workers."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -15,6 +14,10 @@ import cpsched
 
 SOLVERS = ("cpsched", "cpsat", "pyjobshop", "rules")
 RULES = ("SPT", "EDD", "FCFS", "ATC", "Moore-Hodgson", "WSPT", "MWP", "Weng", "PMWP")
+# A process inherits its parent's peak memory, so a small one stands between.
+MEASURE = """import resource, subprocess, sys
+subprocess.run([sys.executable, *sys.argv[1:]], stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
 def best_rule(problem: cpsched.Problem) -> dict:
@@ -40,9 +43,8 @@ def run(case: Case, solver: str, seconds: float, workers: int, folder: Path) -> 
         arguments = ["-m", "cpsched", "solve", source, "-o", target, "--time-limit", seconds]
         arguments += ["--workers", workers, "--engine", solver.replace("cpsched", "auto")]
     began = time.monotonic()
-    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
-    usage = os.wait4(process.pid, 0)[2]
-    row = {"wall": time.monotonic() - began, "megabytes": usage.ru_maxrss / 1024}
+    peak = subprocess.check_output([sys.executable, "-c", MEASURE, *map(str, arguments)])
+    row = {"wall": time.monotonic() - began, "megabytes": int(peak) / 1024}
     result = json.loads(target.read_text()) if target.exists() else {"status": "crashed"}
     if solver != "pyjobshop" and result.get("schedule"):
         row["verified"] = cpsched.verify(case.problem, result).ok

@@ -6,33 +6,50 @@ On a machine that never waits and has no setups, a job's cost depends only on th
 import math
 
 import numpy as np
+from scipy import special
 
 from cpsched.evaluation.lateness import Completion, tardiness_moments
 from cpsched.numeric.columns import Columns, join_columns
 from cpsched.numeric.costs import Costs, Regime
+from cpsched.numeric.shop import Ints
 from cpsched.problem.distributions import Floats, rounding_slack
 from cpsched.problem.terms import RISKY_FROM, RISKY_TO, Measure
 
-MOST_CELLS = 2**17
+_MOST_CELLS = 2**20
+_MOST_COLUMNS = 2**16  # with three machines or more, where CP-SAT must choose among them
 
 
 def subsets_apply(costs: Costs) -> bool:
     shop = costs.shop
     waits = costs.may_wait or shop.problem.has_calendars or shop.release.any() or shop.has_history
+    most = _MOST_CELLS if shop.machine_count <= 2 else _MOST_COLUMNS
+    if costs.curved.any() and not _only_chances(costs):
+        most //= 4  # their costs take longer
     return (
         shop.single_stage
         and not (waits or shop.has_setups or any(costs.overall.values()))
         and costs.regime is not Regime.SIMULATED
         and not (costs.noise and costs.due_variance.any())
-        and len(shop.classes) * 2**shop.size <= MOST_CELLS
+        and len(shop.classes) * 2**shop.size <= most
     )
+
+
+def _only_chances(costs: Costs) -> bool:
+    others = [
+        weights for measure, weights in costs.expected.items() if measure is not Measure.TARDY
+    ]
+    return costs.regime is Regime.NORMAL_SUMS and not np.any(others)
 
 
 def _job_cost(costs: Costs, job: int, end: Floats, variance: Floats) -> Floats:
     details = costs.shop.problem.jobs[job]
     if costs.regime is not Regime.NORMAL_SUMS or details.due is None:
         return costs.floor(job, end, end)
-    tardy, mean, spread = tardiness_moments(Completion(end, variance), details.due)
+    if _only_chances(costs) and variance.min() > 0:
+        tardy = special.ndtr((end - details.due.mean) / np.sqrt(variance + details.due.variance))
+        mean = spread = np.zeros(1)
+    else:
+        tardy, mean, spread = tardiness_moments(Completion(end, variance), details.due)
     weight = {measure: weights[job] for measure, weights in costs.expected.items()}
     cost = costs.plain_floor(job, end, end) + weight[Measure.TARDY] * tardy
     cost += weight[Measure.TARDINESS] * mean + weight[Measure.TARDINESS_VARIANCE] * spread
@@ -48,30 +65,48 @@ def _subset_sums(values: Floats) -> Floats:
     return sums
 
 
-def _machine_columns(costs: Costs, group: int, machine: int) -> Columns:
-    shop, size = costs.shop, costs.shop.size
-    usable = shop.eligible[:, machine]
-    end = _subset_sums(np.where(usable, shop.duration[:, machine], 0.0))
-    variance, count = _subset_sums(shop.variance[:, machine]), _subset_sums(np.ones(size))
-    subsets = np.arange(2**size)
-    as_last = np.full((size, 2**size), math.inf)
-    for job in np.flatnonzero(usable).tolist():
-        inside = subsets[subsets >> job & 1 == 1]
-        as_last[job, inside] = _job_cost(costs, job, end[inside], variance[inside])
-        as_last[job] -= costs.credits[job, machine]
-    best, last = np.zeros(2**size), np.zeros(2**size, np.int32)
-    jobs = np.full((2**size, size), -1, np.int32)
-    for length in range(1, size + 1):
-        level = subsets[count == length]
-        options = best[level ^ (1 << np.arange(size))[:, None]] + as_last[:, level]
-        best[level], last[level] = options.min(axis=0), options.argmin(axis=0)
-        jobs[level] = jobs[level ^ (1 << last[level])]
-        jobs[level, length - 1] = last[level]
-    zeros = np.zeros(2**size, np.int64)
-    columns = Columns(zeros + group, best, zeros, jobs, np.zeros_like(jobs))
-    return columns.select(np.isfinite(best) & (subsets > 0))
+class _Machine:
+    """For each subset, as a bit mask: the least cost, and the job that then comes last."""
+
+    def __init__(self, costs: Costs, group: int) -> None:
+        shop, self.group, self.size = costs.shop, group, costs.shop.size
+        machine = shop.classes[group][0]
+        usable = shop.eligible[:, machine]
+        end = _subset_sums(np.where(usable, shop.duration[:, machine], 0.0))
+        variance = _subset_sums(shop.variance[:, machine])
+        self.count = _subset_sums(np.ones(self.size)).astype(np.int8)
+        self.best, self.last = np.full(len(end), math.inf), np.zeros(len(end), np.int64)
+        self.best[0] = 0.0
+        for length in range(self.size):
+            level = np.flatnonzero((self.count == length) & np.isfinite(self.best))
+            for job in np.flatnonzero(usable).tolist():
+                before = level[level >> job & 1 == 0]
+                if len(grown := before | 1 << job):
+                    cost = self.best[before] + _job_cost(costs, job, end[grown], variance[grown])
+                    cost -= costs.credits[job, machine]
+                    better = cost < self.best[grown]
+                    self.best[grown[better]], self.last[grown[better]] = cost[better], job
+
+    def columns(self, subsets: Ints) -> Columns:
+        subsets = subsets[np.isfinite(self.best[subsets]) & (subsets > 0)]
+        jobs, left = np.full((len(subsets), self.size), -1, np.int32), subsets.copy()
+        while len(rows := np.flatnonzero(left)):
+            jobs[rows, self.count[left[rows]] - 1] = self.last[left[rows]]
+            left[rows] ^= 1 << self.last[left[rows]]
+        zeros = np.zeros(len(subsets), np.int64)
+        return Columns(zeros + self.group, self.best[subsets], zeros, jobs, np.zeros_like(jobs))
 
 
 def subset_columns(costs: Costs) -> Columns:
-    groups = enumerate(costs.shop.classes)
-    return join_columns([_machine_columns(costs, index, group[0]) for index, group in groups])
+    machines = (_Machine(costs, group) for group in range(len(costs.shop.classes)))
+    return join_columns([machine.columns(np.arange(len(machine.best))) for machine in machines])
+
+
+def best_split(costs: Costs) -> tuple[float, Columns]:
+    """The optimum on one or two machines, and its sequences: what one lacks, the other runs."""
+    first = _Machine(costs, 0)
+    second = first if len(costs.shop.classes) == 1 else _Machine(costs, 1)
+    totals, everything = first.best + second.best[::-1], len(first.best) - 1
+    chosen = everything if costs.shop.machine_count == 1 else int(totals.argmin())
+    parts = first.columns(np.array([chosen])), second.columns(np.array([everything ^ chosen]))
+    return float(totals[chosen] + costs.constant), join_columns(parts)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cpsched.bounds.simple import simple_bound
-from cpsched.bounds.subsets import subset_columns, subsets_apply
+from cpsched.bounds.subsets import best_split, subsets_apply
 from cpsched.numeric.board import Witness, rounded_up
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs
@@ -26,10 +26,9 @@ def recompute(costs: Costs, witness: Witness) -> float:
 
 
 def _subsets(costs: Costs, _: Witness) -> float:
-    if not subsets_apply(costs) or costs.shop.machine_count > 1:
+    if not subsets_apply(costs) or costs.shop.machine_count > 2:
         raise ValueError("the recursion over subsets does not apply to this problem")
-    pool = subset_columns(costs)
-    return float(pool.cost[(pool.jobs >= 0).all(axis=1)].min(initial=math.inf) + costs.constant)
+    return best_split(costs)[0]
 
 
 def _capacity(costs: Costs, witness: Witness) -> float:

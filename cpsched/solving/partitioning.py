@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cpsched.bounds.master import Master, generate_columns, least_by_group, pool_pricer
-from cpsched.bounds.subsets import subset_columns
+from cpsched.bounds.subsets import best_split, subset_columns
 from cpsched.cpsat.partition import solve_partition
 from cpsched.cpsat.runner import Effort
 from cpsched.numeric.board import Board, is_closed
@@ -89,14 +89,15 @@ def _search_pool(
 
 
 def solve_by_subsets(board: Board, clock: Clock, effort: Effort) -> None:
-    shop, pool = board.shop, subset_columns(board.costs)
-    clock.charge(3e-7 * pool.jobs.size)
-    if shop.machine_count == 1:
-        whole = pool.select((pool.jobs >= 0).all(axis=1))
-        if whole.size:
-            _offer(board, whole, 0.0)
-        board.prove(whole.cost.min(initial=math.inf) + board.costs.constant, {"method": "subsets"})
+    shop = board.shop
+    clock.charge(1e-7 * shop.size * 2**shop.size)
+    if shop.machine_count <= 2:
+        optimum, columns = best_split(board.costs)
+        if optimum < math.inf:
+            _offer(board, columns, 0.0)
+        board.prove(optimum, {"method": "subsets"})
         return
+    pool = subset_columns(board.costs)
     machines = np.array([len(group) for group in shop.classes], np.int64)
     partition = Partition(machines, np.full(shop.size, math.inf), board.costs.constant, (0, 0))
     # No schedule costs more than the dearest column on every machine.

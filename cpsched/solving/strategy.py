@@ -25,6 +25,9 @@ from cpsched.solving.partitioning import close_by_enumeration, solve_by_subsets
 if TYPE_CHECKING:
     from cpsched.heuristics.annealing import Walk
 
+# With more jobs, prices on capacity converge far sooner than prices on jobs.
+_MANY_JOBS = 300
+
 
 def construct(board: Board, clock: Clock) -> Plan:
     """Offer the dispatching rules' plans. Returns a plan to search from, feasible or not."""
@@ -64,7 +67,9 @@ def _bound_group(costs: Costs) -> str | None:
     if not costs.has_job_costs and not shop.problem.has_calendars:
         return None
     maxima = costs.overall[Measure.MAKESPAN] or costs.overall[Measure.MAX_TARDINESS]
-    too_large = shop.has_setups and shop.size**2 * len(shop.classes) > 2e7
+    too_large = shop.size > _MANY_JOBS
+    if shop.has_setups:  # only the sequence relaxation sees them
+        too_large = shop.size**2 * len(shop.classes) > 2e7
     if not shop.single_stage or shop.problem.shifts or shop.has_history or maxima or too_large:
         return "capacity"
     return "layered" if costs.regime is Regime.NORMAL_SUMS else "timed"
@@ -103,7 +108,8 @@ class _Portfolio:
         board, effort = self.board, self.effort
         # What needs no compiled code comes first, and settles most small problems.
         if subsets_apply(board.costs):
-            solve_by_subsets(board, clock.share(0.5), effort)
+            patience = 1.5 if compilation.is_ready(self.search_group) else 6.0
+            solve_by_subsets(board, clock.share(0.5, 1.5 if clock.by_work else patience), effort)
         if clock.running and (board.shop.size <= 12 or (not self.bound_group and self.size <= 600)):
             self._intervals(effort.workers, clock.share(0.3, 1.5 if not self.bound_group else 0.6))
         if clock.running:
@@ -196,6 +202,9 @@ class _Portfolio:
     def _relax_sequences(self, clock: Clock) -> None:
         from cpsched.bounds.sequences import SequenceSearch
 
+        turn = clock.share(0.25)
+        if self.board.shop.size > _MANY_JOBS and compilation.wait_for("capacity", turn):
+            self._relax_capacity(turn)
         search = SequenceSearch(self.board)
         search.run(clock)
         close_by_enumeration(search, clock, self.effort)
