@@ -1,9 +1,15 @@
+import itertools
+
 import numpy as np
 import pytest
 from small_problems import all_schedules, seeds, small_problem
 
 import cpsched
 from cpsched import Lognormal, Normal
+from cpsched.heuristics.dispatch import RULES, dispatch
+from cpsched.heuristics.scenario_search import ScenarioSearch
+from cpsched.numeric.costs import Costs
+from cpsched.numeric.shop import Shop
 from cpsched.problem.terms import TERMS
 
 
@@ -166,3 +172,30 @@ def test_quotes_hold_in_simulation_and_their_moves_leave_no_job_risky(time):
     assert list(quote["move"] > 0) == list(quote["safe_move"] > 0) == [True, True, False]
     moved = cpsched.evaluate(shop(quote["due"] + quote["safe_move"]), schedule, samples=10**6)
     assert set(moved.jobs["class"]) == {"early"}
+
+
+@pytest.mark.parametrize("seed", seeds(25))
+def test_the_compiled_simulator_agrees_with_the_evaluator(seed):
+    problem, _ = small_problem(seed, "any")
+    terms = "expected_makespan", "expected_tardiness", "expected_total_flow_time", "total_setup"
+    problem = cpsched.read(problem, objective=dict.fromkeys(terms, 1))
+    costs, estimates = Costs(Shop(problem)), []
+    for plan in filter(None, [dispatch(costs, RULES["EDD"])]):
+        ScenarioSearch(costs.shop, plan, seed, lambda _, value: estimates.append(value)).rank(plan)
+        evaluation = cpsched.evaluate(problem, costs.shop.schedule(plan))
+        expected = [] if evaluation.objective is None else [evaluation.objective]
+        assert estimates == pytest.approx(expected, rel=0.015)
+
+
+def test_the_statistical_bound_beats_jensen_and_stays_under_the_optimum():
+    model = cpsched.Model()
+    model.add_machines(1)
+    for name, release in (("a", 0), ("b", 8), ("c", 15)):
+        model.add_job(name, Lognormal(10, 6), release=release, due=release + 14)
+    model.minimize(expected_tardiness=1)
+    optimum = min(
+        cpsched.evaluate(model, {"M1": p}).objective for p in itertools.permutations("abc")
+    )
+    result = cpsched.solve(model, work_limit=3)
+    assert result.lower_bound + 1 < result.statistical_bound["value"] < optimum
+    assert result.statistical_bound["confidence"] == 0.95

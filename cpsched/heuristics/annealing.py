@@ -9,7 +9,7 @@ from cpsched.numeric.board import Board
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.cost_kernels import Pricing, make_pricing
 from cpsched.numeric.costs import Costs
-from cpsched.numeric.shop import Plan
+from cpsched.numeric.shop import Plan, Shop
 from cpsched.problem.distributions import Floats
 
 _CHUNK_SECONDS = 0.01
@@ -52,7 +52,7 @@ def cool(walk: Walk, clock: Clock, hottest: float, coldest: float) -> float:
     return best
 
 
-def typical_rise(walk: Walk, clock: Clock) -> float:
+def typical_rise(walk: Walk, shop: Shop, clock: Clock) -> float:
     """The cost of a cheap uphill move from a local optimum."""
     moves = int(np.clip(0.03 / walk.seconds_per_move, 50, 100_000))
     walk.advance(0.0, moves, NO_RECORD)
@@ -60,6 +60,8 @@ def typical_rise(walk: Walk, clock: Clock) -> float:
     value = walk.advance(0.0, moves + 1, rises)
     clock.charge(0.06)
     rises = rises[np.isfinite(rises) & (rises > 1e-7 * abs(value))]
+    if shop.problem.has_calendars:  # most moves overrun one, which says nothing about the rest
+        rises = rises[rises < 40 * value / shop.job_count]
     return float(np.median(rises)) if len(rises) else abs(value) * 0.01 + 1e-9
 
 
@@ -67,14 +69,16 @@ def anneal(walk: Walk, board: Board, fallback: Plan, clock: Clock, seed: int) ->
     """Cool again and again, in ever longer runs, each from the board's best plan."""
     rng = np.random.default_rng(seed)
     walk.restart(board.best()[0] or fallback)
-    rise = typical_rise(walk, clock)
+    rise = typical_rise(walk, board.shop, clock)
     board.offer(walk.best_plan())
     sweep = walk.seconds_per_move * board.shop.size**2
     length = max(4 * sweep, 0.1)
     while clock.running:
         walk.restart(board.best()[0] or walk.best_plan() or fallback)
         run = clock.share(1.0, length if clock.left > 1.6 * length else math.inf)
-        hottest, coldest = (rise * share for share in walk.heat)
+        # A run too short to recover from much heat gets less.
+        scale = rise * float(np.clip(run.limit / (6 * sweep), 0.12, 1.0))
+        hottest, coldest = (scale * share for share in walk.heat)
         cool(walk, run, hottest * rng.choice((0.3, 1.0, 1.0, 2.0)), coldest)
         board.offer(walk.best_plan())
         length = min(length * 1.6, max(length, sweep * walk.most_sweeps))

@@ -112,7 +112,7 @@ class ScenarioSearch:
         few = 256 if self._promises else 64 if self.shop.size <= 400 else 32
         self._redraw(walk, rng, few)
         walk.restart(next(iter(self.finalists()), fallback))
-        rise = typical_rise(walk, clock)
+        rise = typical_rise(walk, self.shop, clock)
         length = max(walk.seconds_per_move * 8 * self.shop.size**2, 0.05)
         longest = max(length, walk.seconds_per_move * 100 * self.shop.size**2)
         while clock.running and self._stale < _STALE_RUNS:
