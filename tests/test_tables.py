@@ -76,6 +76,24 @@ def test_what_is_ambiguous_names_its_cell_and_its_option(read, cell, words, opti
     assert read(f"job,mean,due\na,2,{cell}\n", **calendar | option).jobs[0].due.mean == due
 
 
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("mean,due\n3,4\n", "no header row has the columns job"),
+        ("job,mean,due\na,3,46450.5\n", "cell C2.*number for a date"),
+        ("job,mean\n铰链ab,3\n".encode("gbk") + "x铰链,2\n".encode("gbk"), "--encoding"),
+        ("job,mean\nGröße,3\n".encode() + b"\xeb,2\n", "--encoding"),
+    ],
+)
+def test_what_would_be_misread_is_refused(read, content, words):
+    with pytest.raises(cpsched.InputError, match=words):
+        read(content, start="2027-03-01", time_unit="minutes")
+
+
+def test_an_accent_is_the_same_however_it_is_stored(read):
+    assert len(read("job,machine,mean\na,Scié,1\nb,Scie\u0301,1\n").machines) == 1
+
+
 def test_dates_come_back_as_dates_and_the_output_says_what_was_assumed(command):
     Path("o.csv").write_text(
         "job,duration,release,due,colour\na,1:30,2027-03-01 07:00,2027-03-01 09:00,red\n"

@@ -67,4 +67,7 @@ def _code_page(content: bytes) -> str:
     for name, letters in _ALPHABETS:
         if set(distinct.decode(name, "replace")) <= set(letters + letters.upper() + _SYMBOLS):
             return name
+    # Runs of such bytes are a multi-byte code page, or UTF-8 with a stray byte in it.
+    if sum(map(len, re.findall(rb"[\x80-\xff]{2,}", content))) > 0.5 * len(high):
+        raise InputError("its encoding is not clear; save it as UTF-8, or name it with --encoding")
     return "cp1252"

@@ -174,6 +174,11 @@ class JobReader:
             if all(isinstance(step, str) and re.fullmatch(r"\d+(\.\d+)?", step) for step in order):
                 order.sort(key=float)
             job["operations"] = [_operation(steps[step]) for step in order]
+        spellings = Names()
+        if twin := next((name for name in self._jobs if spellings.add(name) != name), None):
+            self._first_rows[twin].table.options.note(
+                f"{shown(twin)} and {shown(spellings.find(twin))} are read as two jobs."
+            )
         return list(self._jobs.values())
 
 

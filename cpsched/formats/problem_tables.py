@@ -28,7 +28,8 @@ def tables_document(sheets: list[Sheet], options: ReadOptions) -> dict[str, Any]
         for role in ("jobs", "operations")
         for sheet in roles.get(role, ())
     ]
-    limits.check_count(len(tables[-1]), 2 * limits.OPERATIONS, "rows of operations")
+    if len(tables[-1]) > limits.OPERATIONS:
+        limits.check_count(tables[-1].count("job", "operation"), limits.OPERATIONS, "operations")
     units = [t.units[key] for t in tables for key in ("duration", *t.units) if key in t.units]
     if units and options.time_unit is None:
         options.time_unit = next(name for name, size in UNIT_SECONDS.items() if size == units[0])
@@ -68,7 +69,7 @@ def _roles(sheets: list[Sheet], options: ReadOptions) -> dict[str, list[Sheet]]:
         role = headers.SHEETS.get(word, "setups" if word.startswith("setup") else None)
         if role is None or len(sheets) == 1:
             unknown.append(sheet)
-        elif role in roles and role != "setups":
+        elif role in roles and role not in ("setups", "help", "schedule"):
             raise InputError(
                 f"{sheet.place} and {roles[role][0].place} both hold the {role}; keep one"
             )
@@ -76,7 +77,7 @@ def _roles(sheets: list[Sheet], options: ReadOptions) -> dict[str, list[Sheet]]:
             roles.setdefault(role, []).append(sheet)
     if "jobs" not in roles and "operations" not in roles:
         likely = [s for s in unknown if find_header(s, headers.JOBS, ("job",)) is not None]
-        if len(likely := likely or unknown) != 1:
+        if len(likely := likely or list(unknown)) != 1:
             raise InputError("it is not clear which table holds the jobs; name that one 'jobs'")
         roles["jobs"] = likely
         unknown.remove(likely[0])

@@ -12,7 +12,7 @@ from cpsched.formats.cells import Conventions
 from cpsched.formats.export import spreadsheet_text
 from cpsched.formats.options import ReadOptions
 from cpsched.formats.reading import is_frame, is_path, load
-from cpsched.formats.sheets import Sheet, frame_sheet
+from cpsched.formats.sheets import Sheet, frame_sheet, tidied
 from cpsched.formats.table import Table, find_header
 from cpsched.numeric.sequencing import timed_sequences
 from cpsched.problem import fields
@@ -112,9 +112,9 @@ def _table_rows(
 def _spellings(names: Mapping[str, int]) -> dict[str, str]:
     """Each name as a table may hold it. The later spellings win."""
     spellings = {name.casefold(): name for name in names}
-    for spell in (str.strip, lambda n: spreadsheet_text(n, False).strip(), str):
+    for spell in (tidied, lambda n: tidied(spreadsheet_text(n, False)), str):
         spellings |= {spell(name): name for name in names}
-    return spellings | {spreadsheet_text(name, True).strip(): name for name in names}
+    return spellings | {tidied(spreadsheet_text(name, True)): name for name in names}
 
 
 def _completed(problem: Problem, rows: Rows, options: ReadOptions) -> Any:

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -32,10 +33,15 @@ def cell_name(row: int, column: int) -> str:
     return f"{letters}{row}"
 
 
+def tidied(text: str) -> str:
+    """Without padding, and with each accented letter as one character."""
+    return unicodedata.normalize("NFC", text.strip(_PADDING))
+
+
 def _filled(rows: Iterable[tuple[int, Iterable[Any]]]) -> list[tuple[int, list[Any]]]:
     kept = []
     for number, row in rows:
-        cells = [cell.strip(_PADDING) or None if isinstance(cell, str) else cell for cell in row]
+        cells = [tidied(cell) or None if isinstance(cell, str) else cell for cell in row]
         while cells and cells[-1] is None:
             cells.pop()
         if cells:

@@ -1,13 +1,15 @@
 """A sheet under its header. Every error names its cell."""
 
+import re
 from collections.abc import Callable, Collection, Iterator
+from datetime import datetime
 from typing import Any, TypeVar
 
 from cpsched.formats.cells import BLANKS, clock_seconds, name_of
-from cpsched.formats.headers import Vocabulary, split_unit
+from cpsched.formats.headers import SCHEDULE, Vocabulary, split_unit
 from cpsched.formats.options import ReadOptions
 from cpsched.formats.sheets import Sheet, cell_name
-from cpsched.problem import fields
+from cpsched.problem import fields, limits
 from cpsched.problem.dates import UNIT_SECONDS
 from cpsched.problem.errors import InputError, shown
 
@@ -51,6 +53,8 @@ class Table:
             cells[index] for _, cells in self._rows for index in figures if index < len(cells)
         )
         self._dated: dict[str, bool] = {}
+        self._serials: dict[str, bool] = {}
+        self._suspects_serials = vocabulary is not SCHEDULE  # whose times cpsched writes itself
 
     def _read_header(self, sheet: Sheet, vocabulary: Vocabulary) -> None:
         rank = {word: position for position, word in enumerate(vocabulary)}
@@ -81,6 +85,15 @@ class Table:
         cells = (row[index] for _, row in self._rows if index is not None and index < len(row))
         return {name_of(cell) for cell in cells if cell is not None}
 
+    def count(self, key: str, other: str) -> int:
+        """The distinct pairs in two columns. A row that lacks either cell counts by itself."""
+        columns = (
+            self.columns[key],
+            self.columns.get(other, len(self.header) + limits.TABLE_COLUMNS),
+        )
+        pairs = ([cells[i] if i < len(cells) else None for i in columns] for _, cells in self._rows)
+        return len({row if None in pair else tuple(pair) for row, pair in enumerate(pairs)})
+
     def __iter__(self) -> Iterator["Row"]:
         for number, cells in self._rows:
             if len(cells) > len(self.header) and self._delimited:
@@ -91,6 +104,16 @@ class Table:
             row = Row(self, number, cells)
             if any(row.raw(key) is not None for key in self.columns):
                 yield row
+
+    def _has_date_serials(self, key: str) -> bool:
+        """Whether every cell of a column, as a count of days from 1900, falls near the start."""
+        if self._start is None or key in self.units or not self._suspects_serials:
+            return False
+        if key not in self._serials:
+            start = (self._start - datetime(1899, 12, 30)).days
+            days = (re.match(r"(\d{5})([.,]\d*)?$", text) for text in self.names(key))
+            self._serials[key] = all(day and -60 < int(day[1]) - start < 1100 for day in days)
+        return self._serials[key]
 
     def time(self, key: str, cell: Any, is_instant: bool, power: int = 1) -> float:
         """A number in the problem's unit, from a number, a length such as 1:30, or a date."""
@@ -113,6 +136,11 @@ class Table:
             value = seconds / unit
         else:
             value = self.conventions.number(cell)
+            if is_instant and self._has_date_serials(key):
+                raise InputError(
+                    f"{shown(cell)} may be a spreadsheet's number for a date; format the column "
+                    f"as dates, or put the unit in its header, as in '{key} (minutes)'"
+                )
             if unit and (
                 own := self.units.get(key) or self.units.get("duration" * (not is_instant))
             ):

@@ -38,7 +38,7 @@ def solve(
     """Callbacks run in the caller's thread. Ctrl-C ends the search and returns its best."""
     if settings.work_limit is None:
         limit = limit_after(settings.time_limit, spent)
-        clock = Clock(limit - _finishing_time(problem, limit))
+        clock = Clock(max(limit - _finishing_time(problem), limit / 4))
     else:
         clock = Clock(settings.work_limit, by_work=True)
     search = Search(problem, settings, clock)
@@ -71,11 +71,11 @@ def prove_again(
     return search.board.bound, search.board.value
 
 
-def _finishing_time(problem: Problem, limit: float) -> float:
+def _finishing_time(problem: Problem) -> float:
     """About what the last evaluation takes."""
     operations = sum(len(job.operations) for job in problem.jobs)
     simulation = min(operations * 2e-3, 1.0) if problem.random_times else 0.0
-    return min(0.05 + operations * 1e-4 + len(problem.jobs) * 5e-4 + simulation, limit / 3)
+    return 0.05 + operations * 1e-4 + len(problem.jobs) * 8e-4 + simulation
 
 
 def _explained(result: Result, search: Search) -> tuple[Result, bool]:
@@ -139,7 +139,7 @@ class _Watcher:
     ) -> None:
         self.search, self.on_progress, self.on_improvement = search, on_progress, on_improvement
         self._reported: object = None
-        self._next_report, self._cost = -math.inf, 0.0
+        self._next_report, self._cost = -math.inf, _finishing_time(search.problem)
 
     def look(self) -> None:
         search, figures = self.search, self.search.figures()
