@@ -63,6 +63,15 @@ def test_tardiness_of_a_random_completion(completion, law, due):
     assert tardiness_moments(completion, due) == pytest.approx(moments(raw), rel=5e-4)
 
 
+def test_risky_jobs_has_a_floor_at_any_later_time():
+    model = cpsched.Model()
+    model.add_machines(1)
+    model.add_job("a", Erlang(4, 1), due=4)
+    model.minimize(risky_jobs=1)
+    costs = Costs(Shop(model.build()))
+    assert (costs.floor(0, 4, 4), costs.floor_from(0, 4)) == (1, 0)
+
+
 def test_the_misprinted_theorem_is_not_followed():
     assert tardiness_moments(Completion(100.0, 400.0), Fixed(100))[1] == pytest.approx(7.979, 1e-4)
 

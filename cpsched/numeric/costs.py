@@ -209,8 +209,9 @@ class Costs:
         cost = weight[Measure.TARDY] * tardy + weight[Measure.TARDINESS] * mean
         cost = cost + weight[Measure.TARDINESS_VARIANCE] * spread
         if weight[Measure.EARLINESS] or weight[Measure.RISKY]:
-            falling = self._falling_floor(job, np.minimum(late, self.settled), early, tardy, mean)
-            cost = cost + np.where(late < self.settled, falling, 0.0)
+            counts = late < self.settled
+            falling = self._falling_floor(job, np.where(counts, late, early), early, tardy, mean)
+            cost = cost + np.where(counts, falling, 0.0)
         return np.asarray(cost)
 
     def _falling_floor(self, job: int, late: Any, early: Any, tardy: Any, mean: Any) -> Any:
