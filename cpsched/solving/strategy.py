@@ -130,6 +130,9 @@ class _Portfolio:
                 compilation.wait_for(group, clock)
         if clock.by_work or any(map(compilation.is_ready, groups)):
             return
+        far_better = self.bound_group in ("timed", "layered") and self.size > 400
+        if far_better and self.board.plan is not None and clock.left > 10:
+            return  # CP-SAT would only slow the helpers down
         meanwhile = clock.share()
 
         def watch(watching: Clock) -> None:
