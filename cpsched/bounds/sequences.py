@@ -100,7 +100,8 @@ class SequenceSearch:
                 slope[:-1] -= machines[columns.group[row]] * runs
             return bound, slope
 
-        iterations = 10**6 if to_the_end else 100 + size * (15 if lattice.one_path else 2)
+        rounds = 15 if lattice.one_path else 0.7 if lattice.layered else 2
+        iterations = 10**6 if to_the_end else 100 + int(size * rounds)
         ascend(oracle, self._first_prices(), self.goal, clock, iterations)
 
     def _first_prices(self) -> Floats:
