@@ -46,12 +46,13 @@ def main() -> None:
 
 @main.command()
 @click.argument("files", nargs=-1)
+@click.option("--kind", "kinds", type=click.Choice(KINDS), multiple=True, default=KINDS)
 @click.option("--seeds", default=4)
 @click.option("--time-limit", default=30.0)
-def gain(files: tuple[str, ...], seeds: int, time_limit: float) -> None:
+def gain(files: tuple[str, ...], kinds: tuple[str, ...], seeds: int, time_limit: float) -> None:
     """cpsched's schedule against the mean-time optimum, on shared fresh samples."""
     cases = [(path, cpsched.read(path)) for path in files]
-    cases += [(f"{k} {seed}", random_case(k, seed)) for k in KINDS for seed in range(1, seeds + 1)]
+    cases += [(f"{k} {seed}", random_case(k, seed)) for k in kinds for seed in range(1, seeds + 1)]
     for name, problem in cases:
         result = cpsched.solve(problem, time_limit=time_limit)
         rival = cpsched.heuristic(problem, "mean-time optimum", time_limit=time_limit)

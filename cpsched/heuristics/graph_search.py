@@ -7,6 +7,7 @@ import numpy as np
 
 from cpsched.heuristics import graph_kernels as kernels
 from cpsched.heuristics.annealing import search_pricing
+from cpsched.heuristics.move_kernels import anneal_graph
 from cpsched.numeric.cost_kernels import random_state
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Plan, Shop
@@ -81,7 +82,7 @@ class GraphWalk:
 
     def advance(self, temperature: float, moves: int, rises: Floats) -> float:
         if self.graph.history < self.shop.size:
-            kernels.anneal_graph(self.graph, self.pricing, self.state, temperature, moves, rises)
+            anneal_graph(self.graph, self.pricing, self.state, temperature, moves, rises)
         return float(self.state.best[0])
 
     def best_plan(self) -> Plan | None:

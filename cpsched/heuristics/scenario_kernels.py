@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 from cpsched.heuristics.graph_kernels import (
     Graph,
     Solution,
-    keep_if_best,
     price_jobs,
-    propose,
     time_list,
 )
+from cpsched.heuristics.move_kernels import keep_if_best, propose
 from cpsched.numeric.cost_kernels import TARGET, WEIGHT, Pricing, below, uniform
 from cpsched.numeric.jit import kernel, vector_kernel
 from cpsched.numeric.shop import Ints

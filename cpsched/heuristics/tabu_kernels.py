@@ -2,7 +2,8 @@
 
 import math
 
-from cpsched.heuristics.graph_kernels import Graph, Solution, decode, keep_if_best, swap_pair
+from cpsched.heuristics.graph_kernels import Graph, Solution, decode
+from cpsched.heuristics.move_kernels import keep_if_best, swap_pair
 from cpsched.numeric.cost_kernels import Pricing, below
 from cpsched.numeric.jit import kernel
 from cpsched.numeric.shop import Ints

@@ -17,12 +17,12 @@ from cpsched.numeric.kernel_cache import cache_folder
 
 GROUPS = {
     "lanes": ("heuristics.lane_kernels",),
-    "graph": ("heuristics.graph_kernels",),
+    "graph": ("heuristics.move_kernels",),
     "capacity": ("bounds.capacity_kernels",),
     "timed": ("bounds.lattice_kernels", "bounds.label_kernels"),
     "layered": ("bounds.layer_kernels", "bounds.label_kernels"),
-    "scenarios": ("heuristics.scenario_kernels", "heuristics.graph_kernels"),
-    "tabu": ("heuristics.tabu_kernels", "heuristics.graph_kernels"),
+    "scenarios": ("heuristics.scenario_kernels", "heuristics.move_kernels"),
+    "tabu": ("heuristics.tabu_kernels", "heuristics.move_kernels"),
 }
 _helpers: dict[str, subprocess.Popen[bytes]] = {}
 _starting = threading.Lock()
