@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cpsched.formats.options import ReadOptions
-from cpsched.formats.reading import read_problem
+from cpsched.formats.reading import read_problem, result_in
 from cpsched.formats.reading import read_result as _read_result
 from cpsched.formats.schedules import read_moment, read_progress, read_schedule
 from cpsched.problem import fields
@@ -107,7 +107,9 @@ def solve(
     limits = {"time_limit": time_limit, "work_limit": work_limit}
     settings = _settings(workers, seed=seed, gap=gap, engine=engine, **limits)
     stated = read(problem, service_level=service_level)
-    start = None if warm_start is None else read_schedule(stated, warm_start, ReadOptions())
+    start = result_in(warm_start)
+    if warm_start is not None and not (start and start.entries):
+        start = Result("feasible", entries=read_schedule(stated, warm_start, ReadOptions()))
     options = {} if service_level is None else {"service_level": service_level}
     report = on_improvement and (lambda result: on_improvement(replace(result, options=options)))
     result = run(stated, settings, start, on_progress, report, time.monotonic() - began)

@@ -38,6 +38,20 @@ def test_a_stopped_run_leaves_its_best_result_to_resume_from(tmp_path, number):
     assert cpsched.solve(problem, warm_start=path, time_limit=0.01).objective <= saved.objective
 
 
+def test_a_warm_start_recomputes_the_stored_bound_and_trusts_none(monkeypatch):
+    problem = cpsched.generate("jobshop", jobs=20)
+    earlier = cpsched.solve(problem, work_limit=1)
+    monkeypatch.setattr("cpsched.solving.search.optimise", lambda *_: None)
+    cold = cpsched.solve(problem).lower_bound
+    assert earlier.lower_bound > cold
+    inflated = earlier.to_dict() | {"lower_bound": earlier.objective}
+    resumed = cpsched.solve(problem, warm_start=inflated)
+    assert resumed.lower_bound == pytest.approx(earlier.proof["witnessed_bound"])
+    assert cpsched.verify(problem, resumed).ok
+    damaged = inflated | {"proof": {"witness": {"method": "capacity"}}}
+    assert cpsched.solve(problem, warm_start=damaged).lower_bound == cold
+
+
 def test_a_solver_that_overruns_is_left_behind(monkeypatch):
     released = threading.Event()
     monkeypatch.setattr("cpsched.solving.search.optimise", lambda *_: released.wait())

@@ -11,7 +11,7 @@ from cpsched.cli import options as shared
 
 def _problem_and_schedule(console: Any, problem: Path, schedule: Path) -> tuple[Any, Any]:
     """A re-planned schedule only makes sense with the progress that its result records."""
-    from cpsched.cli.console import result_in
+    from cpsched.formats.reading import result_in
     from cpsched.solving.verify import as_solved
 
     result = result_in(schedule)

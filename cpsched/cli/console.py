@@ -87,14 +87,6 @@ class Console:
             click.echo(f"\r\x1b[K{line}  gap {percent(gap)}", err=True, nl=False)
 
 
-def result_in(path: Path) -> Result | None:
-    """None if the file is some other kind of schedule."""
-    try:
-        return api.read_result(path) if path.is_file() else None
-    except InputError:
-        return None
-
-
 def refuse_overwriting(targets: Iterable[Path | None], inputs: Sequence[Path | None]) -> None:
     seen = {os.path.realpath(path) for path in inputs if path}
     for target in filter(None, targets):

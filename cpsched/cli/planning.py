@@ -64,11 +64,14 @@ def solve(problem: Path, **options: Any) -> None:
     """
     from cpsched import api
     from cpsched.cli.console import Console, Outputs
+    from cpsched.formats.reading import result_in
 
     console, outputs = Console(options), Outputs(options, [problem])
     stated = console.problem(problem)
-    if options["warm_start"]:
-        options["warm_start"] = console.schedule(stated, options["warm_start"])
+    if start := options["warm_start"]:
+        earlier = result_in(start)
+        has_schedule = earlier and earlier.entries
+        options["warm_start"] = earlier if has_schedule else console.schedule(stated, start)
     _run(partial(api.solve, stated), console, outputs, options)
 
 

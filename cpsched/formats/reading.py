@@ -136,6 +136,16 @@ def _problem_from(
     return parse_problem(document), "objective" in document
 
 
+def result_in(source: object) -> Result | None:
+    """None if the source is some other kind of schedule."""
+    if is_path(source) and not os.path.isfile(source):  # type: ignore[arg-type]
+        return None  # a pipe can be read only once
+    try:
+        return read_result(source)
+    except InputError:
+        return None
+
+
 def read_result(source: object) -> Result:
     if isinstance(source, Result):
         return source

@@ -88,7 +88,8 @@ def compare(
         )
         entrants.append(_run(problem, name, partial(method.run, costs, effort), settings.seed))
     feasible = [entrant for entrant in entrants if entrant.evaluation.feasible]
-    start = min(feasible, key=lambda entrant: entrant.value).schedule if feasible else None
+    leader = min(feasible, key=lambda entrant: entrant.value).schedule if feasible else None
+    start = Result("feasible", entries=leader) if leader else None
     left = max(settings.time_limit - (time.monotonic() - began), settings.time_limit / 2)
     result = solve(problem, replace(settings, time_limit=left), start, on_progress)
     solved = _run(problem, OWN_NAME, lambda: result.entries or None, settings.seed)

@@ -1,5 +1,6 @@
 """One search for a problem's best schedule, which another thread can watch and harvest."""
 
+import contextlib
 import math
 import threading
 import time
@@ -8,10 +9,11 @@ from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
+from cpsched.bounds.witness import recompute
 from cpsched.cpsat.engine import model_objective
 from cpsched.cpsat.runner import Effort
 from cpsched.evaluation.evaluator import Evaluation, checked_steps, evaluate
-from cpsched.numeric.board import Board, is_closed
+from cpsched.numeric.board import Board, Witness, is_closed
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.shop import Plan, Shop
@@ -47,6 +49,7 @@ class Search:
         self.effort = Effort(settings.workers, settings.seed, settings.presolve)
         self.history: list[dict[str, Any]] = []
         self.rules_tried = threading.Event()
+        self._earlier_witness: Witness | None = None
         # Closing a floor's gap must not end a simulated search, so the board has its own clock.
         self._board_clock = clock.share()
         self.board = Board(
@@ -81,9 +84,19 @@ class Search:
         if self.board.offer(plan) < math.inf and self.simulated:
             self.simulated.starts.append(plan)
 
+    def resume(self, earlier: Result) -> None:
+        self.start_from(earlier.entries)
+        if earlier.fingerprint and earlier.fingerprint == self._fingerprint:
+            self._earlier_witness = earlier.proof.get("witness")
+
     def run(self) -> None:
         fallback = construct(self.board, self._board_clock)
         self.rules_tried.set()
+        if self._earlier_witness:
+            # A stored bound is never taken on trust, and a damaged witness only costs the bound.
+            with contextlib.suppress(ValueError):
+                bound = recompute(self.costs, self._earlier_witness)
+                self.board.prove(bound, self._earlier_witness)
         if self.simulated:
             self.simulated.run(fallback, self._board_clock, self.clock)
         else:

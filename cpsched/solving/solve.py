@@ -30,7 +30,7 @@ class Progress(NamedTuple):
 def solve(
     problem: Problem,
     settings: Settings,
-    warm_start: Schedule | None = None,
+    warm_start: Result | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     on_improvement: Callable[[Result], None] | None = None,
     spent: float = 0.0,
@@ -43,9 +43,9 @@ def solve(
         clock = Clock(settings.work_limit, by_work=True)
     search = Search(problem, settings, clock)
     if warm_start is not None:
-        if violations := checked_steps(problem, warm_start)[1]:
+        if violations := checked_steps(problem, warm_start.entries)[1]:
             raise InputError(f"the warm start does not fit this problem: {violations[0]}")
-        search.start_from(warm_start)
+        search.resume(warm_start)
     watcher = _Watcher(search, on_progress, on_improvement)
     interrupted = _supervise(search.run, clock, watcher.look, search.rules_tried)
     try:
