@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -72,3 +73,10 @@ def test_verify_imports_no_solver():
         f"import sys, cpsched; assert cpsched.verify(*{files}); assert 'ortools' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_whole_number_and_its_float_have_one_fingerprint(tmp_path):
+    drawn = cpsched.generate("risky", jobs=4)
+    problem = replace(drawn, jobs=tuple(replace(job, weight=4) for job in drawn.jobs))
+    cpsched.write(problem, tmp_path / "p.json")
+    assert cpsched.verify(problem, cpsched.solve(tmp_path / "p.json")).ok

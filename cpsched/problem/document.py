@@ -80,4 +80,5 @@ def fingerprint(problem: Problem) -> str:
     """A hash of what the problem says. Its name and its file's layout do not count."""
     document = problem_document(problem)
     document.pop("name", None)
-    return "sha256:" + hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
+    uniform = json.loads(json.dumps(document, default=float), parse_int=float)  # 4 is 4.0
+    return "sha256:" + hashlib.sha256(json.dumps(uniform, sort_keys=True).encode()).hexdigest()
