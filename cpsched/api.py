@@ -135,7 +135,7 @@ def verify(
     time_limit: float = 120.0,
     workers: int | None = None,
 ) -> "Verification":
-    """Check every claim of a result with no solver. `reprove` proves CP-SAT's claims again."""
+    """Check every claim of a result with no solver. `reprove` proves trusted ones again."""
     from cpsched.solving.verify import verify as run
 
     settings = _settings(workers, time_limit=time_limit)

@@ -7,8 +7,14 @@ import random
 
 import cpsched
 from cpsched.evaluation.evaluator import evaluate
+from cpsched.numeric.board import Board
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.costs import Costs
+from cpsched.numeric.shop import Shop
 from cpsched.problem.data import Entry
 from cpsched.problem.terms import TERMS
+from cpsched.solving.search import judge_for
+from cpsched.solving.strategy import construct
 
 # CPSCHED_SEEDS=1000:2000 runs the property tests on those seeds.
 _FIRST, _, _END = os.environ.get("CPSCHED_SEEDS", "").partition(":")
@@ -174,3 +180,12 @@ def brute_force(problem, unit, most=700):
         if evaluation.feasible:
             best = min(best, evaluation.objective + 3 * evaluation.half_width)
     return best, len(schedules) <= most and not waiting_may_pay(problem)
+
+
+def started_board(problem):
+    """The board judges every plan as dearer than it is, so nothing caps a bound that is wrong."""
+    costs = Costs(Shop(problem))
+    judge = judge_for(costs)
+    board = Board(costs, lambda plan: 1.5 * judge(plan) + 1, Clock(math.inf), 0.0)
+    construct(board, Clock(math.inf))
+    return board

@@ -5,7 +5,7 @@ import random
 from functools import cache
 
 import pytest
-from small_problems import brute_force, seeds, small_problem
+from small_problems import brute_force, seeds, small_problem, started_board
 
 import cpsched
 from cpsched.bounds.capacity_search import CapacitySearch
@@ -53,15 +53,6 @@ def test_solve_keeps_its_promise(seed):
     problem, best, is_optimum = case(seed)
     engine = ("auto", "cpsat")[seed % 2]
     check(problem, cpsched.solve(problem, work_limit=1, engine=engine), best, is_optimum)
-
-
-def started_board(problem):
-    """The board judges every plan as dearer than it is, so nothing caps a bound that is wrong."""
-    costs = Costs(Shop(problem))
-    judge = judge_for(costs)
-    board = Board(costs, lambda plan: 1.5 * judge(plan) + 1, Clock(math.inf), 0.0)
-    construct(board, Clock(math.inf))
-    return board
 
 
 def check_bound(problem, board, best):

@@ -38,9 +38,7 @@ class SequenceSearch:
         self._recent: list[Columns] = []
 
     def goal(self) -> float:
-        """A bound this high closes the gap."""
-        value, step = min(self.board.value, 2 * self._scale), self.board.step
-        return value - max(0.999 * (step or 0), 0.9 * self.board.gap * value, 5e-7)
+        return self.board.closing_bound(min(self.board.value, 2 * self._scale))
 
     def weakest(self) -> Branch:
         return min(self.branches, key=lambda branch: max(branch.bound, branch.proven))

@@ -52,7 +52,7 @@ def evaluate(problem: Path, schedule: Path, service_level: float | None, **optio
 @click.command()
 @shared.problem
 @click.argument("result", type=shared.PATH)
-@click.option("--reprove", is_flag=True, help="Prove CP-SAT's claims again, with presolve off.")
+@click.option("--reprove", is_flag=True, help="Prove trusted claims again, with presolve off.")
 @click.option("--time-limit", default=120.0, show_default=True, help="For --reprove.")
 @shared.workers
 @shared.service_level

@@ -1,5 +1,6 @@
 """The interval model: solve, evaluate exactly, tighten the tables, and solve again."""
 
+import contextlib
 import math
 from dataclasses import replace
 from typing import Any
@@ -7,7 +8,6 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpsched.cpsat.domains import latest_completions, tick_domains
 from cpsched.cpsat.objective import build_objective
 from cpsched.cpsat.runner import Effort, new_solver, run
 from cpsched.cpsat.structure import OutOfTimeError, Structure, model_size
@@ -15,6 +15,7 @@ from cpsched.cpsat.tables import Precision, Tables
 from cpsched.numeric.board import Board
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs
+from cpsched.numeric.domains import latest_completions, tick_domains
 from cpsched.numeric.grid import Grid, optimum_on_ticks
 from cpsched.numeric.shop import Ints, Plan
 from cpsched.numeric.timing import settle
@@ -24,7 +25,6 @@ from cpsched.problem.terms import Measure
 LARGEST_MODEL = 200_000
 _PROOF = {"method": "cp-sat"}
 _MOST_TICKS = 2e8
-_RUNG = 0.3  # of the gap
 
 
 def solve_intervals(board: Board, clock: Clock, effort: Effort) -> None:
@@ -54,22 +54,11 @@ def solve_intervals(board: Board, clock: Clock, effort: Effort) -> None:
         ticks = min(ticks * 16, _MOST_TICKS)
 
 
-def climb_bound(board: Board, clock: Clock, effort: Effort) -> None:
-    """Prove in rungs that nothing costs less than a cap. Low caps take far less than the optimum.
-
-    A first rung that takes over a third of the time ends the attempt.
-    """
-    turn = clock.share(1 / 3)
-    while clock.running and math.isfinite(board.value):
-        bound, rest = board.bound, board.value - board.bound
-        try:
-            precision = Precision(0.02 * rest)
-            _Round(board, turn, precision, 1e6, cap=bound + _RUNG * rest).solve(effort)
-        except OutOfTimeError:
-            return
-        if board.bound <= bound:
-            return
-        turn = clock
+def prove_cap(board: Board, clock: Clock, cap: float, effort: Effort) -> None:
+    """Try to prove that nothing costs `cap` or less."""
+    with contextlib.suppress(OutOfTimeError):
+        precision = Precision(0.02 * (board.value - board.bound))
+        _Round(board, clock, precision, 1e6, cap=cap).solve(effort)
 
 
 def _first_error(board: Board, value: float) -> float:

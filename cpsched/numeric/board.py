@@ -17,7 +17,7 @@ from cpsched.problem.errors import CertificateError
 ABSOLUTE_GAP = 1e-6
 Witness = dict[str, Any]
 # Bounds of these kinds rest on a solver's word. All others can be recomputed from their witness.
-SOLVER_PROOFS = ("cp-sat", "set-partitioning")
+SOLVER_PROOFS = ("cp-sat", "set-partitioning", "branching")
 
 
 def is_closed(value: float, bound: float, gap: float) -> bool:
@@ -72,6 +72,10 @@ class Board:
         if self.bound >= self.enough or (self.satisfied_by_any_plan and self.plan is not None):
             return True
         return is_closed(self.value, self.bound, self.gap)
+
+    def closing_bound(self, value: float) -> float:
+        """A bound this high closes the gap to `value`."""
+        return value - max(0.999 * (self.step or 0), 0.9 * self.gap * value, 5e-7)
 
     @property
     def relative_gap(self) -> float:

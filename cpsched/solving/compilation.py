@@ -19,6 +19,7 @@ GROUPS = {
     "lanes": ("heuristics.lane_kernels",),
     "graph": ("heuristics.move_kernels",),
     "capacity": ("bounds.capacity_kernels",),
+    "branching": ("bounds.learning_kernels",),
     "timed": ("bounds.lattice_kernels", "bounds.label_kernels"),
     "layered": ("bounds.layer_kernels", "bounds.label_kernels"),
     "scenarios": ("heuristics.scenario_kernels", "heuristics.move_kernels"),

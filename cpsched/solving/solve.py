@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from cpsched.evaluation.evaluator import checked_steps
-from cpsched.numeric.board import bound_noise
+from cpsched.numeric.board import Board, bound_noise
 from cpsched.numeric.clock import Clock
 from cpsched.problem.data import Problem, Schedule
 from cpsched.problem.errors import InputError
@@ -57,10 +57,8 @@ def solve(
     return replace(result, interrupted=interrupted)
 
 
-def prove_again(
-    problem: Problem, schedule: Schedule, bound: float, settings: Settings
-) -> tuple[float, float]:
-    """Search until `bound` is proven. Returns the bound reached, and the best value found."""
+def prove_again(problem: Problem, schedule: Schedule, bound: float, settings: Settings) -> Board:
+    """Search until `bound` is proven. The board has the bound reached and the best value found."""
     clock = Clock(settings.time_limit)
     search = Search(problem, replace(settings, presolve=False, gap=0.0), clock)
     search.simulated = None  # the bound is a bound on the floor
@@ -68,7 +66,7 @@ def prove_again(
     if schedule and not checked_steps(problem, schedule)[1]:
         search.start_from(schedule)
     _supervise(search.run, clock, lambda: None, search.rules_tried)
-    return search.board.bound, search.board.value
+    return search.board
 
 
 def _finishing_time(problem: Problem) -> float:

@@ -1,6 +1,8 @@
-"""Chooses methods by the problem's structure, and shares the clock and the workers among them."""
+"""Shares the clock and the workers among the methods that suit a problem."""
 
+import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -9,24 +11,22 @@ import numpy as np
 
 from cpsched.bounds.simple import simple_bound
 from cpsched.bounds.subsets import subsets_apply
-from cpsched.cpsat.engine import climb_bound, solve_intervals
+from cpsched.cpsat.engine import prove_cap, solve_intervals
 from cpsched.cpsat.runner import Effort
 from cpsched.cpsat.structure import model_size
 from cpsched.heuristics import dispatch as rules
 from cpsched.numeric.board import Board
 from cpsched.numeric.clock import Clock, run_together
-from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.shop import Plan
 from cpsched.problem.terms import Measure
-from cpsched.solving import compilation
+from cpsched.solving import choice, compilation
 from cpsched.solving.neighbourhoods import improve_by_neighbourhoods
 from cpsched.solving.partitioning import close_by_enumeration, solve_by_subsets
 
 if TYPE_CHECKING:
     from cpsched.heuristics.annealing import Walk
 
-# With more jobs, prices on capacity converge far sooner than prices on jobs.
-_MANY_JOBS = 300
+_RUNG = 0.3  # of the gap
 
 
 def construct(board: Board, clock: Clock) -> Plan:
@@ -54,25 +54,18 @@ def construct(board: Board, clock: Clock) -> Plan:
     return fallback or Plan(in_job_order, shop.duration.argmin(axis=1), shop.heads)
 
 
-def _search_group(costs: Costs) -> str:
-    shop = costs.shop
-    stretches = sum(map(len, shop.lines if shop.problem.shifts else shop.windows))
-    interchangeable = len(shop.classes) == 1 and not shop.has_windows
-    fits_lanes = shop.single_stage and not shop.has_history and 0 < stretches * shop.size < 4e6
-    return "lanes" if fits_lanes and (interchangeable or not shop.problem.shifts) else "graph"
+def _climb(board: Board, clock: Clock, prove: Callable[[Board, Clock, float], None]) -> None:
+    """Prove in rungs that nothing costs less than a cap. Low caps take far less than the optimum.
 
-
-def _bound_group(costs: Costs) -> str | None:
-    shop = costs.shop
-    if not costs.has_job_costs and not shop.problem.has_calendars:
-        return None
-    maxima = costs.overall[Measure.MAKESPAN] or costs.overall[Measure.MAX_TARDINESS]
-    too_large = shop.size > _MANY_JOBS
-    if shop.has_setups:  # only the sequence relaxation sees them
-        too_large = shop.size**2 * len(shop.classes) > 2e7
-    if not shop.single_stage or shop.problem.shifts or shop.has_history or maxima or too_large:
-        return "capacity"
-    return "layered" if costs.regime is Regime.NORMAL_SUMS else "timed"
+    A first rung that takes over a third of the time ends the attempt.
+    """
+    turn = clock.share(1 / 3)
+    while clock.running and math.isfinite(board.value):
+        bound = board.bound
+        prove(board, turn, bound + _RUNG * (board.value - bound))
+        if board.bound <= bound:
+            return
+        turn = clock
 
 
 def local_search(group: str, board: Board, fallback: Plan, clock: Clock, seed: int) -> None:
@@ -98,10 +91,14 @@ def optimise(board: Board, fallback: Plan, clock: Clock, effort: Effort, engine:
 class _Portfolio:
     def __init__(self, board: Board, fallback: Plan, effort: Effort) -> None:
         self.board, self.fallback, self.effort = board, fallback, effort
-        self.search_group, self.bound_group = _search_group(board.costs), _bound_group(board.costs)
+        self.search_group, self.bound_group = (
+            choice.search_group(board.costs),
+            choice.bound_group(board.costs),
+        )
         self.size = model_size(board.costs)
         # In a small shop CP-SAT can prove more than the capacity relaxation does.
         self.small_shop = not board.shop.single_stage and board.shop.size <= 120
+        self.branches = choice.branching_pays(board.costs)
         self._seeds = iter(np.random.SeedSequence(effort.seed).generate_state(4096).tolist())
 
     def run(self, clock: Clock) -> None:
@@ -115,14 +112,18 @@ class _Portfolio:
         if clock.running:
             self._await_kernels(clock)
         if clock.running:
-            searchers = [self._improve] * max(effort.workers // 2, 1)
-            run_together([self._prove, *searchers], clock, effort.workers)
+            tasks = [self._prove, *[self._improve] * max(effort.workers // 2, 1)]
+            if self.branches:
+                tasks = [self._branch, self._support_branching]
+                tasks += [partial(self._intervals, effort.workers - 2)] * (effort.workers > 2)
+            run_together(tasks, clock, effort.workers)
         if clock.running:
             self._intervals(effort.workers, clock)
 
     def _await_kernels(self, clock: Clock) -> None:
         """On a first run, CP-SAT works alone until the helper has compiled something."""
-        groups = [group for group in (self.search_group, self.bound_group) if group]
+        proving = "branching" if self.branches else self.bound_group
+        groups = [group for group in (self.search_group, proving) if group]
         for group in groups:
             compilation.request(group)
         if clock.by_work:
@@ -133,10 +134,15 @@ class _Portfolio:
         far_better = self.bound_group in ("timed", "layered") and self.size > 400
         if far_better and self.board.plan is not None and clock.left > 10:
             return  # CP-SAT would only slow the helpers down
+        self._intervals_until_ready("branching" if self.branches else groups[0], clock)
+
+    def _intervals_until_ready(self, group: str, clock: Clock) -> None:
+        if compilation.is_ready(group):
+            return
         meanwhile = clock.share()
 
         def watch(watching: Clock) -> None:
-            compilation.wait_for(groups[0], watching)
+            compilation.wait_for(group, watching)
             meanwhile.stop()
 
         run_together([watch, lambda _: self._intervals(1, meanwhile)], clock, 2)
@@ -155,7 +161,7 @@ class _Portfolio:
         if self.small_shop and self.bound_group and self.size <= 3000:
             self._anneal(clock.share(0.35))
             effort = replace(self.effort, workers=1, seed=next(self._seeds))
-            climb_bound(self.board, clock, effort)
+            _climb(self.board, clock, partial(prove_cap, effort=effort))
         if costs.may_wait or costs.shop.problem.has_calendars or costs.shop.size > 400:
             self._anneal(clock.share(0.88))
             improve_by_neighbourhoods(self.board, clock, replace(self.effort, workers=1))
@@ -175,6 +181,36 @@ class _Portfolio:
         if self.size <= 3000 or board.plan is None or not self.bound_group:
             self._intervals(workers, clock)
         self._anneal(clock)
+
+    def _branch(self, clock: Clock) -> None:
+        if compilation.is_ready(self.search_group):
+            self._anneal(clock.share(0.05, 0.3))
+        # A bound that is proven again should have a second opinion.
+        if self.board.plan is None or not self.effort.presolve:
+            self._intervals(1, clock.share(0.5))
+        self._intervals_until_ready("branching", clock)
+        self._prove_by_branching(self.board, clock, math.inf)
+        self._intervals(1, clock)
+        self._anneal(clock)
+
+    def _support_branching(self, clock: Clock) -> None:
+        """Plans that shorten the proof, and bounds in case it does not end."""
+        self._anneal(clock.share(0.04))
+        if self.bound_group and compilation.wait_for(self.bound_group, clock.share(0.5)):
+            self._relax_capacity(clock.share(1.0 if self.small_shop else 0.25))
+        self._anneal(clock.share(0.3))
+        if self.bound_group and self.effort.presolve:
+            _climb(self.board, clock, self._prove_by_branching)
+        else:
+            self._intervals(1, clock)
+        self._anneal(clock)
+
+    @staticmethod
+    def _prove_by_branching(board: Board, clock: Clock, cap: float) -> None:
+        if board.plan is not None and compilation.wait_for("branching", clock):
+            from cpsched.bounds.branching import prove_by_branching
+
+            prove_by_branching(board, clock, cap)
 
     def _prove_from_best(self, workers: int, clock: Clock) -> None:
         """A running proof cannot learn of a better plan, so early on it starts again with one."""
@@ -206,7 +242,7 @@ class _Portfolio:
         from cpsched.bounds.sequences import SequenceSearch
 
         turn = clock.share(0.25)
-        if self.board.shop.size > _MANY_JOBS and compilation.wait_for("capacity", turn):
+        if self.board.shop.size > choice.MANY_JOBS and compilation.wait_for("capacity", turn):
             self._relax_capacity(turn)
         search = SequenceSearch(self.board)
         search.run(clock)

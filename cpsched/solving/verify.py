@@ -171,7 +171,9 @@ def _bound_findings(
     else:
         yield RECOMPUTED, f"a weaker bound of {proven:.10g}, from its witness, with no solver"
         if reprove is None:
-            yield TRUSTED, f"{claim} rests on CP-SAT's word; --reprove proves it again"
+            own = result.proof["method"] == "branching"
+            basis = "cpsched's search of the machines' orders" if own else "CP-SAT's word"
+            yield TRUSTED, f"{claim} rests on {basis}; --reprove proves it again"
         else:
             yield _reproven(problem, result, claimed, claim, reprove)
 
@@ -185,13 +187,15 @@ def _reproven(
 ) -> Finding:
     from cpsched.solving.solve import prove_again
 
-    bound, value = prove_again(problem, result.entries, claimed, settings)
+    board = prove_again(problem, result.entries, claimed, settings)
+    bound, value, own = board.bound, board.value, board.proof["method"] == "branching"
+    how = "by cpsched's search of the machines' orders" if own else "with CP-SAT's presolve off"
     if value < math.inf and not _reaches(value, claimed):
         return FAILED, f"{claim} is wrong: a schedule of value {value!r} exists"
     if _reaches(bound, claimed):
-        return RECOMPUTED, f"{claim}, proven again with CP-SAT's presolve off"
+        return RECOMPUTED, f"{claim}, proven again {how}"
     if claimed < math.inf and is_closed(claimed, bound, DEFAULT_GAP):
-        return RECOMPUTED, f"{claim}, to within 0.01 %: {bound:.10g} proven again with presolve off"
+        return RECOMPUTED, f"{claim}, to within 0.01 %: {bound:.10g} proven again {how}"
     return FAILED, (
         f"{claim} was not proven again in {settings.time_limit:g} s, only {bound:.10g}; "
         "try a longer time limit"

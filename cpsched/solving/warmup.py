@@ -42,6 +42,10 @@ def exercise(group: str) -> None:
         from cpsched.bounds.capacity_search import CapacitySearch
 
         CapacitySearch(board).run(clock)
+    elif group == "branching":
+        from cpsched.bounds.branching import prove_by_branching
+
+        prove_by_branching(board, clock)
     elif group == "tabu":
         from cpsched.heuristics.tabu import tabu_search
 

@@ -1,0 +1,85 @@
+"""The search over machine orders, against brute force and against CP-SAT."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+from small_problems import KINDS, around, brute_force, seeds, started_board
+
+import cpsched
+from cpsched.bounds.branching import prove_by_branching
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.timing import settle
+from cpsched.solving.choice import can_branch
+
+TERMS = (
+    *("makespan", "total_tardiness", "tardy_jobs", "total_flow_time", "mean_completion"),
+    *("expected_tardiness", "expected_tardy_jobs", "tardiness_variance"),
+)
+
+
+def small_shop(seed, jobs, steps):
+    """Routes may visit a machine twice, and times may be 0 or share no unit."""
+    rng = random.Random(seed)
+    names, unit = [f"M{number}" for number in range(steps)], rng.choice((1, 1, 0.1, 60))
+    has = {key: rng.random() < 0.25 for key in ("odd", "release", "deadline", "noise", "law")}
+    shortest, rows = rng.choice((0, 1, 1)), []
+    for number in range(jobs):
+        route = rng.choices(names, k=steps) if rng.random() < 0.2 else rng.sample(names, steps)
+        times = [rng.randint(shortest, 20) * unit * (1 + has["odd"] * rng.random()) for _ in route]
+        due = rng.randint(5 * steps, 20 * steps) * unit
+        row = {"name": f"J{number}", "weight": rng.choice((0, 0.5, 1, 2, 3))}
+        row["due"] = around(rng, due, rng.choice(KINDS) if has["law"] else None)
+        row["operations"] = [
+            {"duration": time, "machines": [name]} for time, name in zip(times, route, strict=True)
+        ]
+        row["quantity"], row["release"] = rng.choice((1, 1, 2)), has["release"] * number * unit
+        if has["deadline"] and number == 0:
+            row["deadline"] = 2.5 * sum(times)
+        rows.append(row)
+    document = {"machines": [{"name": name} for name in names], "jobs": rows}
+    document["objective"] = {t: rng.choice((1, 0.25)) for t in rng.sample(TERMS, rng.randint(1, 2))}
+    document["batch_completion"] = rng.choice(("batch", "unit"))
+    if has["noise"] and not has["law"]:
+        document["completion_noise"] = {"dist": "normal", "cv": 0.15}
+    return cpsched.read(document), unit
+
+
+def proven(problem, **settings):
+    board = started_board(problem)
+    assert can_branch(board.costs)
+    job_by_job = np.arange(board.shop.size), board.shop.duration.argmin(axis=1)
+    board.offer(settle(board.shop, *job_by_job))
+    prove_by_branching(board, Clock(math.inf), **settings)
+    return board.bound
+
+
+@pytest.mark.parametrize("seed", seeds(30))
+def test_the_bound_is_the_optimum_by_brute_force(seed):
+    problem, unit = small_shop(seed, 3, 2 + seed % 2)
+    best, _ = brute_force(problem, unit, most=10**4)
+    assert best * (1 - 2e-3) - 2e-3 <= proven(problem) <= best + 1e-7
+
+
+@pytest.mark.parametrize("seed", seeds(16))
+def test_the_bound_agrees_with_cp_sat_when_clauses_are_forgotten(seed):
+    problem, _ = small_shop(seed, 6, 4)
+    other = cpsched.solve(problem, engine="cpsat", work_limit=5, gap=1e-3)
+    bound = proven(problem, most_clauses=40)
+    assert other.lower_bound * (1 - 2e-3) - 2e-3 <= bound <= other.objective + 1e-7
+
+
+def test_a_cap_under_the_optimum_is_proven_and_one_above_it_is_not():
+    problem = cpsched.generate("jobshop", jobs=6, machines=5)
+    best = cpsched.solve(problem, engine="cpsat").objective
+    assert proven(problem, cap=best - 10) == best - 10
+    assert proven(problem, cap=best + 10) == best
+
+
+def test_verify_says_whose_word_the_proof_is_and_cp_sat_confirms_it():
+    problem = cpsched.generate("jobshop", jobs=6, machines=5)
+    result = cpsched.solve(problem, work_limit=5)
+    assert (result.status, result.proof["method"]) == ("optimal", "branching")
+    assert "cpsched's search" in cpsched.verify(problem, result).trusted[0]
+    assert "CP-SAT" in cpsched.verify(problem, result, reprove=True).recomputed[-1]
