@@ -137,6 +137,21 @@ def test_a_conflict_is_infeasible_and_minimal(seed):
         assert brute_force(rest, unit)[0] < math.inf
 
 
+def test_prices_on_capacity_leave_zero_where_every_job_has_slack():
+    board = started_board(cpsched.generate("risky", jobs=100, machines=3))
+    CapacitySearch(board).run(Clock(0.5, by_work=True), with_programmes=False)
+    assert board.bound > 8  # the best known value is 11.83
+
+
+def test_prices_on_capacity_start_the_sequence_relaxation_at_their_bound():
+    board = started_board(cpsched.generate("risky", jobs=40, machines=4))
+    capacity = CapacitySearch(board)
+    capacity.run(Clock(0.3, by_work=True))
+    search, reached = SequenceSearch(board, capacity.job_payments()), board.bound
+    search.run(Clock(1e-6, by_work=True))
+    assert search.weakest().bound >= 0.99 * reached > 0
+
+
 def test_a_bound_above_a_known_schedule_is_an_error():
     board = started_board(cpsched.generate("risky", jobs=4))
     with pytest.raises(cpsched.CertificateError, match="above the exact value"):

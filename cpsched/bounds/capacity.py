@@ -108,6 +108,14 @@ class Relaxation:
         # The running totals of the prices lose a little to rounding.
         return totals - 1e-15 * shop.size * float(paid.max()), reduced
 
+    def job_payments(self, prices: Floats, closed: float) -> Floats:
+        """The least that each job pays in cost and prices."""
+        paid, payments = self._paid(prices, closed), self.routes.overflow.copy()
+        for job, count in enumerate(np.diff(self.costs.shop.first).tolist()):
+            kernels.price_job(self.routes, job, paid, self._reach, self.ticks)
+            payments[job] = min(payments[job], self._reach[count + 1].min())
+        return payments
+
     def spread(self, prices: Floats, width: int) -> Floats:
         """Prices for buckets of `width` ticks, as prices for single ticks."""
         buckets = np.minimum(np.arange(self.ticks) // width, prices.shape[1] - 1)

@@ -1,6 +1,7 @@
 """The search for the capacity relaxation's prices."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -52,12 +53,12 @@ class CapacitySearch:
             )
         return self._levels[width]
 
-    def run(self, clock: Clock) -> None:
+    def run(self, clock: Clock, with_programmes: bool = True) -> None:
         self._publish(self._width, np.zeros((len(self.fine.capacity), 1)))
         for factor in (8, 3):
             if self.fine.ticks // (self._width * factor) >= 20:
                 self._improve(self._width * factor, clock.share(0.25), 300, 0.1)
-        if self.board.shop.single_stage:
+        if with_programmes and self.board.shop.single_stage:
             self._solve_programmes(clock.share(0.7))
         stale = 0
         while clock.running and stale < (12 if self.fine.makespan_weight else 2):
@@ -65,6 +66,11 @@ class CapacitySearch:
             self._improve(self._width, clock, 300 if self.fine.makespan_weight else 1000, 0.03)
             gain = envelope_bound(self.fine, self._envelope) - before
             stale = 0 if gain > 0.003 * (self._goal() - before) else stale + 1
+
+    def job_payments(self) -> Floats:
+        """At the best prices so far. As prices on jobs, they start the sequence relaxation well."""
+        width, prices = self._found[self._source[-1]]
+        return self.fine.job_payments(self.fine.spread(prices, width), 2 * self._scale)
 
     def _goal(self) -> float:
         return min(self.board.value, self._scale)
@@ -108,8 +114,22 @@ class CapacitySearch:
             return level.value_and_slope(prices, 2 * self._scale, limit)
 
         margin = 1.02 if self.fine.makespan_weight else 1.0
-        goal = lambda: margin * self._goal()  # noqa: E731
-        self._publish(width, ascend(oracle, start * width, goal, clock, iterations, True, step)[1])
+
+        def goal() -> float:
+            return margin * self._goal()
+
+        value, prices = ascend(oracle, start * width, goal, clock, iterations, True, step)
+        if not start.any() and value < 0.3 * goal() and clock.running:
+            flat = max(self._flat_prices(level), key=lambda prices: oracle(prices)[0])
+            self._publish(width, ascend(oracle, flat, goal, clock, iterations, True, step)[1])
+        self._publish(width, prices)
+
+    def _flat_prices(self, level: Relaxation) -> Iterator[Floats]:
+        """One price up to some time. Jobs with slack dodge the spikes of an ascent from 0."""
+        rate = self._scale * level.grid.tick / (self.board.shop.shortest.sum() or 1.0)
+        for share in np.linspace(0.025, 1, 40):
+            priced = (np.arange(level.ticks) < share * level.ticks) & (level.capacity > 0)
+            yield from (factor * rate * priced for factor in (2, 8))
 
     def _publish(self, width: int, prices: Floats) -> None:
         prices = prices.round(6 - math.ceil(math.log10(prices.max() or 1.0)))

@@ -29,13 +29,14 @@ class Branch:
 
 
 class SequenceSearch:
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: Board, job_prices: Floats | None = None) -> None:
         self.board, costs, shop = board, board.costs, board.shop
         plan, value = board.best()
         self.lattice = Lattice(costs, horizon_for(costs, plan))
         self._scale = value if math.isfinite(value) else 10 * board.bound + 1
         self.branches = [Branch((0, shop.size), np.zeros(shop.size + 1))]
         self._recent: list[Columns] = []
+        self._job_prices = job_prices
 
     def goal(self) -> float:
         return self.board.closing_bound(min(self.board.value, 2 * self._scale))
@@ -100,7 +101,11 @@ class SequenceSearch:
 
         rounds = 15 if lattice.one_path else 0.7 if lattice.layered else 2
         iterations = 10**6 if to_the_end else 100 + int(size * rounds)
-        ascend(oracle, self._first_prices(), self.goal, clock, iterations)
+        start = self._first_prices()
+        if self._job_prices is not None and np.isfinite(self._job_prices).all():
+            given = np.append(self._job_prices, 0.0)
+            start = max(start, given, key=lambda prices: oracle(prices)[0])
+        ascend(oracle, start, self.goal, clock, iterations)
 
     def _first_prices(self) -> Floats:
         """What each job costs in the best plan, plus what its time costs the jobs after it."""

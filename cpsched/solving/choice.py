@@ -4,7 +4,7 @@ from cpsched.numeric.costs import Costs, Regime
 from cpsched.problem.terms import Measure
 
 # With more jobs, prices on capacity converge far sooner than prices on jobs.
-MANY_JOBS = 300
+_MANY_JOBS = 250
 
 
 def search_group(costs: Costs) -> str:
@@ -20,7 +20,7 @@ def bound_group(costs: Costs) -> str | None:
     if not costs.has_job_costs and not shop.problem.has_calendars:
         return None
     maxima = costs.overall[Measure.MAKESPAN] or costs.overall[Measure.MAX_TARDINESS]
-    too_large = shop.size > MANY_JOBS
+    too_large = shop.size > _MANY_JOBS
     if shop.has_setups:  # only the sequence relaxation sees them
         too_large = shop.size**2 * len(shop.classes) > 2e7
     if not shop.single_stage or shop.problem.shifts or shop.has_history or maxima or too_large:

@@ -18,6 +18,7 @@ from cpsched.heuristics import dispatch as rules
 from cpsched.numeric.board import Board
 from cpsched.numeric.clock import Clock, run_together
 from cpsched.numeric.shop import Plan
+from cpsched.problem.distributions import Floats
 from cpsched.problem.terms import Measure
 from cpsched.solving import choice, compilation
 from cpsched.solving.neighbourhoods import improve_by_neighbourhoods
@@ -174,8 +175,10 @@ class _Portfolio:
         if board.plan is None:
             self._intervals(workers, clock.share(0.3))
         if self.bound_group and compilation.wait_for(self.bound_group, clock):
-            by_capacity = self.bound_group == "capacity"
-            (self._relax_capacity if by_capacity else self._relax_sequences)(clock)
+            if self.bound_group == "capacity":
+                self._relax_capacity(clock, 0.04 if self.small_shop else 0.9)
+            else:
+                self._relax_sequences(clock)
         if self.small_shop:
             self._prove_from_best(workers, clock)
         if self.size <= 3000 or board.plan is None or not self.bound_group:
@@ -197,7 +200,7 @@ class _Portfolio:
         """Plans that shorten the proof, and bounds in case it does not end."""
         self._anneal(clock.share(0.04))
         if self.bound_group and compilation.wait_for(self.bound_group, clock.share(0.5)):
-            self._relax_capacity(clock.share(1.0 if self.small_shop else 0.25))
+            self._relax_capacity(clock, 0.04 if self.small_shop else 0.25)
         self._anneal(clock.share(0.3))
         if self.bound_group and self.effort.presolve:
             _climb(self.board, clock, self._prove_by_branching)
@@ -233,17 +236,27 @@ class _Portfolio:
             if attempt.elapsed > 0.3 and self.board.value < 0.995 * value:
                 attempt.stop()
 
-    def _relax_capacity(self, clock: Clock) -> None:
+    def _relax_capacity(self, clock: Clock, share: float) -> None:
         from cpsched.bounds.capacity_search import CapacitySearch
 
-        CapacitySearch(self.board).run(clock.share(0.04 if self.small_shop else 0.9))
+        CapacitySearch(self.board).run(clock.share(share))
 
     def _relax_sequences(self, clock: Clock) -> None:
         from cpsched.bounds.sequences import SequenceSearch
 
-        turn = clock.share(0.25)
-        if self.board.shop.size > choice.MANY_JOBS and compilation.wait_for("capacity", turn):
-            self._relax_capacity(turn)
-        search = SequenceSearch(self.board)
+        search = SequenceSearch(self.board, self._first_job_prices(clock))
         search.run(clock)
         close_by_enumeration(search, clock, self.effort)
+
+    def _first_job_prices(self, clock: Clock) -> Floats | None:
+        """From prices on capacity, which are far quicker to find when there are many jobs."""
+        size = self.board.shop.size
+        if size <= (40 if self.bound_group == "layered" else 120):
+            return None
+        if not compilation.wait_for("capacity", clock.share(0.3 if size > 120 else 0.02)):
+            return None
+        from cpsched.bounds.capacity_search import CapacitySearch
+
+        search = CapacitySearch(self.board)
+        search.run(clock.share(min(size / 1000, 0.25)), with_programmes=False)
+        return search.job_payments()
