@@ -21,8 +21,10 @@ def enumerate_columns(
     `margin` lifts any schedule that uses it by as much above the bound.
     """
     parts, used = [], 0
-    # Where waiting can pay, each label tries every later end of every job.
-    seconds = 2e-6 + lattice.costs.may_wait * lattice.job_costs.size * 1e-8
+    # Where waiting can pay, each label tries every later end of every job, and each try is
+    # compared with the other ends of the same set of jobs.
+    tries = lattice.costs.may_wait * lattice.job_costs.size
+    seconds = 2e-6 + tries * 1e-8 * (1 + lattice.ticks / 600)
     chunk = int(_CHUNK_SECONDS / seconds) + 1
     for group, least in enumerate(lattice.least_reduced_costs(multipliers)):
         limit = float(least + margin + 1e-9 * (1 + np.abs(multipliers).sum()))
