@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     )
     from cpsched.problem.errors import CertificateError, InputError
     from cpsched.report.plots import plot_comparison, plot_gantt, plot_progress, plot_risk
-    from cpsched.solving.compare import Comparison
+    from cpsched.solving.comparison import Comparison
     from cpsched.solving.result import Result
     from cpsched.solving.simulate import Simulation
     from cpsched.solving.verify import Verification
@@ -89,7 +89,7 @@ _HOMES = {
     "problem.distributions": "Empirical Erlang Lognormal Normal Triangular Uniform",
     "problem.errors": "CertificateError InputError",
     "report.plots": "plot_comparison plot_gantt plot_progress plot_risk",
-    "solving.compare": "Comparison",
+    "solving.comparison": "Comparison",
     "solving.result": "Result",
     "solving.simulate": "Simulation",
     "solving.verify": "Verification",

@@ -23,7 +23,7 @@ from cpsched.solving.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings, 
 if TYPE_CHECKING:
     from cpsched.evaluation.evaluator import Evaluation
     from cpsched.evaluation.quote import Quote
-    from cpsched.solving.compare import Comparison
+    from cpsched.solving.comparison import Comparison
     from cpsched.solving.simulate import Simulation
     from cpsched.solving.solve import Progress
     from cpsched.solving.verify import Verification

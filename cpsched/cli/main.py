@@ -1,6 +1,7 @@
 """The `cpsched` command. Commands import the library only when they run, so help is instant."""
 
 import contextlib
+import gc
 import io
 import os
 import signal
@@ -47,6 +48,7 @@ for _command in (
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    gc.set_threshold(50_000)  # a large problem is a million small objects with no cycles
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

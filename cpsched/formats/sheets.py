@@ -35,7 +35,8 @@ def cell_name(row: int, column: int) -> str:
 
 def tidied(text: str) -> str:
     """Without padding, and with each accented letter as one character."""
-    return unicodedata.normalize("NFC", text.strip(_PADDING))
+    text = text.strip(_PADDING)
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
 
 
 def _filled(rows: Iterable[tuple[int, Iterable[Any]]]) -> list[tuple[int, list[Any]]]:

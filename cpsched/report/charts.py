@@ -16,7 +16,7 @@ from cpsched.report.shapes import (
     history,
 )
 from cpsched.report.svg import LETTER_WIDTH, Frame
-from cpsched.solving.compare import Comparison
+from cpsched.solving.comparison import Comparison
 from cpsched.solving.result import Result
 
 MOST_RISK_ROWS = 60

@@ -8,7 +8,7 @@ from cpsched.report.plain import number, percent
 from cpsched.report.shapes import Picture
 from cpsched.report.svg import escaped
 from cpsched.report.verdicts import class_counts, objective_in_words, verdict
-from cpsched.solving.compare import Comparison
+from cpsched.solving.comparison import Comparison
 from cpsched.solving.result import Result
 
 _MOST_HIGHLIGHTED = 200

@@ -9,7 +9,7 @@ from cpsched.problem.errors import InputError
 from cpsched.report import shapes
 from cpsched.report.plain import percent, printable, shortened
 from cpsched.report.shapes import COLOURS, LINE_COLOUR, Picture
-from cpsched.solving.compare import Comparison
+from cpsched.solving.comparison import Comparison
 from cpsched.solving.result import Result
 
 # Without these, Matplotlib would typeset a name such as $x$.

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cpsched.report.plain import date, number, percent
-from cpsched.solving.compare import Comparison
+from cpsched.solving.comparison import Comparison
 
 Rows = list[list[str]]
 

@@ -10,7 +10,7 @@ from cpsched.problem.document import problem_document
 from cpsched.problem.errors import InputError, shown
 from cpsched.report import plots
 from cpsched.report.page import page
-from cpsched.solving.compare import Comparison
+from cpsched.solving.comparison import Comparison
 from cpsched.solving.result import Result
 
 IMAGES = ("png", "svg")

@@ -9,7 +9,7 @@ from cpsched.problem.data import Problem, Schedule
 from cpsched.report import rows
 from cpsched.report.plain import counted, number, percent, table
 from cpsched.report.verdicts import class_counts, objective_in_words, verdict
-from cpsched.solving.compare import Comparison
+from cpsched.solving.comparison import Comparison
 from cpsched.solving.result import Result
 from cpsched.solving.simulate import Simulation
 from cpsched.solving.verify import Verification

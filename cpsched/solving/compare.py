@@ -2,9 +2,9 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from cpsched.evaluation.evaluator import Evaluation, evaluate
 from cpsched.evaluation.feasibility import Violation
@@ -15,40 +15,15 @@ from cpsched.problem.data import Problem, Schedule
 from cpsched.problem.errors import InputError, shown
 from cpsched.problem.fields import spelt_as_known
 from cpsched.problem.variants import is_uncertain
+from cpsched.solving.comparison import Comparison
 from cpsched.solving.methods import MEAN_TIMES, METHODS, prepared
 from cpsched.solving.result import Result, relative_gap
 from cpsched.solving.settings import Settings
 from cpsched.solving.solve import Progress, solve
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 OWN_NAME = "cpsched"
 _NO_SCHEDULE = Evaluation((Violation("no schedule", "the method found none"),))
 Maker = Callable[[], Schedule | None]
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """A row for each method, best first. `loss` is its excess over the best schedule and
-    `max_loss` its excess over the bound, as shares of those; `gap` is as in a result."""
-
-    lower_bound: float | None
-    rows: tuple[dict[str, Any], ...]
-    result: Result = field(repr=False)
-
-    @property
-    def methods(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame(list(self.rows))
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "status": self.result.status,
-            "lower_bound": self.lower_bound,
-            "methods": list(self.rows),
-        }
 
 
 @dataclass

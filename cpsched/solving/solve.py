@@ -72,7 +72,7 @@ def prove_again(problem: Problem, schedule: Schedule, bound: float, settings: Se
 def _finishing_time(problem: Problem) -> float:
     """About what the last evaluation takes."""
     operations = sum(len(job.operations) for job in problem.jobs)
-    simulation = min(operations * 2e-3, 1.0) if problem.random_times else 0.0
+    simulation = min(operations * 2e-3, 1.0 + operations * 6e-5) if problem.random_times else 0.0
     return 0.05 + operations * 1e-4 + len(problem.jobs) * 8e-4 + simulation
 
 
