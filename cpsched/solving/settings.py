@@ -9,7 +9,7 @@ from cpsched.problem.errors import InputError
 DEFAULT_TIME_LIMIT = 30.0
 DEFAULT_GAP = 1e-4
 ENGINES = ("auto", "cpsat")
-_FREE_START_SECONDS = 0.6
+_FREE_START_SECONDS = 0.3
 
 
 def available_cores() -> int:
