@@ -62,9 +62,8 @@ class _Search:
         self.costs, self.shop, self.machine = costs, shop, plan.machine
         self.constant = costs.constant - float(costs.credits.max(axis=1).sum())
         latest = latest_completions(costs, value)
-        # With noise on both sides, each tick's cost is a quadrature.
-        cells = 2e4 if costs.noise and costs.due_variance.any() else 1e6
-        self.grid = grid = Grid.fitting(costs, float(latest.max()), cells / shop.job_count)
+        most_ticks = min(1e6 / shop.job_count, costs.affordable_ticks)
+        self.grid = grid = Grid.fitting(costs, float(latest.max()), most_ticks)
         self.length: Ints = grid.down(shop.shortest)
         earliest, end = tick_domains(costs, grid, latest)
         low = np.r_[earliest, 0, 1]

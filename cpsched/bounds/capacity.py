@@ -125,9 +125,7 @@ class Relaxation:
 def fine_relaxation(costs: Costs, horizon: float) -> Relaxation:
     shop = costs.shop
     most = min(6e7 / len(_options(shop)[0]), 6e6 / shop.job_count, 4e6 / len(shop.classes), 1e5)
-    most = min(most, 4e6 / np.diff(shop.first).max())
-    if costs.noise and costs.due_variance.any():
-        most = min(most, 2e4 / shop.job_count)
+    most = min(most, 4e6 / np.diff(shop.first).max(), costs.affordable_ticks)
     grid = Grid.fitting(costs, horizon, max(most, 16))
     return Relaxation(costs, grid, max(int(grid.up(horizon)), 1))
 

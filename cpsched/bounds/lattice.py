@@ -44,9 +44,7 @@ class Lattice:
     def __init__(self, costs: Costs, horizon: float) -> None:
         self.costs, self.horizon = costs, horizon
         shop = self.shop = costs.shop
-        most = min(_MOST_CELLS / (shop.size * len(shop.classes)), 20_000)
-        if costs.noise and costs.due_variance.any():
-            most = min(most, 2e4 / shop.size)
+        most = min(_MOST_CELLS / (shop.size * len(shop.classes)), 20_000, costs.affordable_ticks)
         self.grid = grid = Grid.fitting(costs, horizon, max(most, 16))
         self.ticks = int(grid.up(horizon))
         # A job that rounds to no time cannot be a step of a path. It counts at its least cost.

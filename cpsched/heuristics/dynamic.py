@@ -31,7 +31,7 @@ _NO_DUE_DATE = 1e15
 
 def is_flow_shop(shop: Shop) -> bool:
     stages = int(shop.first[1])
-    if (np.diff(shop.first) != stages).any() or (shop.eligible.sum(axis=1) != 1).any():
+    if (np.diff(shop.first) != stages).any() or not shop.dedicated:
         return False
     routes = shop.duration.argmin(axis=1).reshape(-1, stages)
     return bool((routes == routes[0]).all()) and len(set(routes[0])) == stages

@@ -123,6 +123,11 @@ class Costs:
     def has_job_costs(self) -> bool:
         return bool(self.linear.any() or self.curved.any() or np.any(list(self.plain.values())))
 
+    @property
+    def affordable_ticks(self) -> float:
+        """With noise on both the completion and the due date, each tick's cost is a quadrature."""
+        return 2e4 / self.shop.job_count if self.noise and self.due_variance.any() else math.inf
+
     @cached_property
     def regular(self) -> bool:
         """Whether no cost falls when a job ends later."""

@@ -99,6 +99,11 @@ class Shop:
         return self.size == self.job_count
 
     @cached_property
+    def dedicated(self) -> bool:
+        """Whether every operation has only one machine."""
+        return bool((self.eligible.sum(axis=1) == 1).all())
+
+    @cached_property
     def has_history(self) -> bool:
         return bool(self.previous) or bool(self.started.any())
 

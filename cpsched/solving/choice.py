@@ -33,8 +33,7 @@ def can_branch(costs: Costs) -> bool:
     shop = costs.shop
     others = [weight for key, weight in costs.overall.items() if key is not Measure.MAKESPAN]
     extras = shop.has_setups or shop.has_history or shop.problem.has_calendars or any(others)
-    dedicated = bool((shop.eligible.sum(axis=1) == 1).all())
-    return dedicated and costs.regular and not (extras or shop.single_stage)
+    return shop.dedicated and costs.regular and not (extras or shop.single_stage)
 
 
 def branching_pays(costs: Costs) -> bool:

@@ -63,8 +63,7 @@ def _dated(costs: Costs) -> bool:
 
 def _job_shop(costs: Costs) -> bool:
     shop = costs.shop
-    dedicated = bool((shop.eligible.sum(axis=1) == 1).all())
-    return dedicated and _dated(costs) and not shop.single_stage and not shop.has_history
+    return shop.dedicated and _dated(costs) and not shop.single_stage and not shop.has_history
 
 
 def _uncertain_job_shop(costs: Costs) -> bool:
