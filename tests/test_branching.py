@@ -11,6 +11,7 @@ import cpsched
 from cpsched.bounds.branching import prove_by_branching
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.timing import settle
+from cpsched.problem.document import problem_document
 from cpsched.solving.choice import can_branch
 
 TERMS = (
@@ -60,6 +61,20 @@ def test_the_bound_is_the_optimum_by_brute_force(seed):
     problem, unit = small_shop(seed, 3, 2 + seed % 2)
     best, _ = brute_force(problem, unit, most=10**4)
     assert best * (1 - 2e-3) - 2e-3 <= proven(problem) <= best + 1e-7
+
+
+@pytest.mark.parametrize("seed", seeds(12))
+def test_the_bound_holds_for_random_durations_by_brute_force(seed):
+    fixed, unit = small_shop(seed, 3, 2)
+    document, rng = problem_document(fixed), random.Random(seed)
+    document.pop("completion_noise", None)
+    document["objective"] = {("expected_tardiness", "expected_tardy_jobs")[seed % 2]: 1}
+    for operation in (step for job in document["jobs"] for step in job["operations"]):
+        operation["duration"] = around(rng, operation["duration"], KINDS[seed // 2 % len(KINDS)])
+    problem = cpsched.read(document)
+    best, _ = brute_force(problem, unit)
+    # A simulation cannot see events rarer than its sample, which a bound may count.
+    assert proven(problem) <= best + 2e-3 * (1 + best)
 
 
 @pytest.mark.parametrize("seed", seeds(16))

@@ -137,6 +137,17 @@ def test_a_conflict_is_infeasible_and_minimal(seed):
         assert brute_force(rest, unit)[0] < math.inf
 
 
+@pytest.mark.parametrize("seed", seeds(20))
+def test_sequences_started_from_prices_on_capacity_are_a_bound(seed):
+    problem, best, _ = case(seed, plain=True)
+    board = started_board(problem)
+    if board.bound < math.inf:
+        capacity = CapacitySearch(board)
+        capacity.run(Clock(0.1, by_work=True), with_programmes=False)
+        SequenceSearch(board, capacity.job_payments()).run(Clock(0.2, by_work=True))
+    check_bound(problem, board, best)
+
+
 def test_prices_on_capacity_leave_zero_where_every_job_has_slack():
     board = started_board(cpsched.generate("risky", jobs=100, machines=3))
     CapacitySearch(board).run(Clock(0.5, by_work=True), with_programmes=False)
