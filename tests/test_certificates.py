@@ -11,7 +11,7 @@ import cpsched
 from cpsched.bounds.capacity_search import CapacitySearch
 from cpsched.bounds.sequences import SequenceSearch
 from cpsched.bounds.witness import recompute
-from cpsched.cpsat.runner import Effort
+from cpsched.cpsat.parameters import Effort
 from cpsched.numeric.board import Board
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs, Regime

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
+from cpsched.cpsat import parameters
 from cpsched.cpsat.objective import build_objective
-from cpsched.cpsat.runner import Effort, new_solver, run
+from cpsched.cpsat.parameters import Effort
+from cpsched.cpsat.runner import run
 from cpsched.cpsat.structure import OutOfTimeError, Structure, model_size
 from cpsched.cpsat.tables import Precision, Tables
 from cpsched.numeric.board import Board
@@ -127,7 +129,7 @@ class _Round:
         model = self.structure.model
         if self.incumbent is not None and not self.safe:
             self._hint(self.incumbent)
-        solver = new_solver(self.clock, effort)
+        solver = parameters.new_solver(self.clock, effort)
         _tune(solver.parameters, self.structure, effort.workers)
         status = run(solver, model, self.clock, self._take_solution, self._take_bound)
         if status == cp_model.INFEASIBLE and self.capped:
@@ -151,10 +153,7 @@ class _Round:
         if self.capped:
             return
         clock = self.clock.share(0.2)
-        solver = new_solver(clock, Effort())
-        solver.parameters.fix_variables_to_their_hinted_value = True
-        solver.parameters.cp_model_probing_level = 0
-        solver.parameters.symmetry_level = 0
+        solver = parameters.hint_solver(clock)
         if run(solver, model, clock) in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             values = list(solver.response_proto.solution)
             model.clear_hints()
@@ -178,25 +177,12 @@ class _Round:
             self.board.prove(min(self.objective.real(whole), self.ceiling), _PROOF)
 
 
-def _tune(parameters: Any, structure: Structure, workers: int) -> None:
-    """Choose the searches by structure. With few workers CP-SAT's own choice finds no bound."""
+def _tune(chosen: Any, structure: Structure, workers: int) -> None:
     costs, shop = structure.costs, structure.shop
     dedicated = not structure.pooled and all(len(choices) == 1 for choices in structure.choices)
-    parameters.use_strong_propagation_in_disjunctive = dedicated and costs.has_job_costs
     if dedicated:
-        # Proofs on shops are long runs of conflicts. These take a third of the defaults' time.
-        parameters.new_linear_propagation = bool(costs.curved.any())  # faster only with tables
-        parameters.use_sat_inprocessing = False
-        parameters.auto_detect_greater_than_at_least_one_of = False
-        parameters.also_bump_variables_in_conflict_reasons = True
-        parameters.variable_activity_decay = 0.95
-        parameters.clause_cleanup_period = 4000
+        parameters.tune_for_dedicated_shop(chosen, costs.has_job_costs, bool(costs.curved.any()))
     if shop.size > 300 or len(structure.arcs) > 5000:
-        parameters.cp_model_probing_level = 0
-        parameters.symmetry_level = 0
+        parameters.skip_slow_presolve(chosen)
     balances_loads = not dedicated and costs.overall[Measure.MAKESPAN] > 0
-    if workers == 1:
-        parameters.linearization_level = int(balances_loads)
-    elif workers < 8:
-        searches = ["default_lp", "no_lp"] if balances_loads else ["no_lp", "quick_restart_no_lp"]
-        parameters.subsolvers.extend([*searches, "core", "default_lp"][: max(workers - 1, 1)])
+    parameters.choose_searches(chosen, workers, balances_loads)

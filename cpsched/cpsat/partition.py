@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpsched.cpsat.runner import Effort, new_solver, run
+from cpsched.cpsat.parameters import Effort, partition_solver
+from cpsched.cpsat.runner import run
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.columns import Columns, Partition
 from cpsched.numeric.shop import Ints
@@ -66,13 +67,7 @@ def solve_partition(
     def receive(values: Ints) -> None:
         on_solution(columns.select(values[: columns.size] > 0))
 
-    solver = new_solver(clock, effort)
-    solver.parameters.num_workers = 1
-    solver.parameters.linearization_level = 2
-    solver.parameters.cp_model_presolve = False
-    solver.parameters.cp_model_probing_level = 0
-    solver.parameters.symmetry_level = 0
-    solver.parameters.add_lp_constraints_lazily = False
+    solver = partition_solver(clock, effort.seed)
     status = run(solver, model, clock, receive)
     if status == cp_model.INFEASIBLE:
         return margin

@@ -1,7 +1,6 @@
 """Runs CP-SAT on the shared clock."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,31 +8,6 @@ from ortools.sat.python import cp_model
 
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.shop import Ints
-
-
-@dataclass(frozen=True)
-class Effort:
-    workers: int = 1
-    seed: int = 0
-    presolve: bool = True
-
-
-def new_solver(clock: Clock, effort: Effort) -> cp_model.CpSolver:
-    solver = cp_model.CpSolver()
-    parameters = solver.parameters
-    parameters.num_workers = effort.workers
-    parameters.random_seed = effort.seed % 2**31
-    parameters.cp_model_presolve = effort.presolve
-    parameters.catch_sigint_signal = False
-    parameters.absolute_gap_limit = 0
-    # OR-Tools 9.15 can prove a wrong optimum through this presolve step (google/or-tools#5293).
-    parameters.presolve_inclusion_work_limit = 0
-    if clock.by_work:
-        # One of CP-SAT's deterministic units takes several seconds on scheduling models.
-        parameters.max_deterministic_time = clock.left / 5
-    else:
-        parameters.max_time_in_seconds = clock.left
-    return solver
 
 
 class _Solutions(cp_model.CpSolverSolutionCallback):

@@ -13,7 +13,8 @@ from ortools.sat.python import cp_model
 from scipy import special
 
 from cpsched.cpsat.linear import Objective
-from cpsched.cpsat.runner import Effort, new_solver, run
+from cpsched.cpsat.parameters import Effort, new_solver
+from cpsched.cpsat.runner import run
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.sampling import duration_rows, overall_weight, stratified, term_weights

@@ -29,6 +29,14 @@ class Arc(NamedTuple):
     literal: Any
 
 
+class _Option(NamedTuple):
+    """An operation on one of its machines."""
+
+    start: Any
+    length: int
+    chosen: Any
+
+
 def is_pooled(costs: Costs) -> bool:
     """Whether the machines can be one resource of many units, which leaves them no symmetry."""
     shop = costs.shop
@@ -64,7 +72,8 @@ class Structure:
         self.ends: list[Any] = []
         self.choices: list[dict[int, Any]] = []
         self.arcs: list[Arc] = []
-        self._on_machine: list[list[Any]] = [[] for _ in range(self.shop.machine_count)]
+        self._on_machine: list[list[_Option]] = [[] for _ in range(self.shop.machine_count)]
+        # No interval of length 0 exists: OR-Tools 9.15 proves false optima with them.
         self._intervals: list[Any] = []
         for operation in range(self.shop.size):
             self._add_operation(operation)
@@ -105,23 +114,23 @@ class Structure:
             choices = {machine: model.new_bool_var("") for machine in lengths}
             model.add_exactly_one(choices.values())
         end: Any = start + shortest
-        if len(set(lengths.values())) == 1:
-            interval = model.new_fixed_size_interval_var(start, shortest, "")
-        else:
+        size: Any = shortest
+        if len(set(lengths.values())) > 1:
             size = model.new_int_var_from_domain(
                 cp_model.Domain.from_values(sorted(set(lengths.values()))), ""
             )
             end = model.new_int_var(low + shortest, top + shortest, "")
-            interval = model.new_interval_var(start, size, end, "")
+            model.add(end == start + size)
             for machine, chosen in choices.items():
                 model.add(size == lengths[machine]).only_enforce_if(chosen)
+        shares_capacity = self.pooled or bool(shop.problem.shifts)
+        if shares_capacity and shortest > 0:
+            self._intervals.append(model.new_interval_var(start, size, end, ""))
         for machine, chosen in choices.items():
             length = lengths[machine]
-            self._on_machine[machine].append(
-                interval
-                if chosen is True
-                else model.new_optional_fixed_size_interval_var(start, length, chosen, "")
-            )
+            self._on_machine[machine].append(option := _Option(start, length, chosen))
+            if shares_capacity and length > shortest == 0:
+                self._intervals.append(self._interval(option))
             if shop.windows[machine] != ALWAYS:
                 spans = [
                     [int(self._round(opens)), int(self.grid.down(closes)) - length]
@@ -134,15 +143,34 @@ class Structure:
         self.starts.append(start)
         self.ends.append(end)
         self.choices.append(choices)
-        self._intervals.append(interval)
+
+    def _interval(self, option: _Option) -> Any:
+        if option.chosen is True:
+            return self.model.new_fixed_size_interval_var(option.start, option.length, "")
+        return self.model.new_optional_fixed_size_interval_var(*option, "")
+
+    def _add_machine(self, options: list[_Option]) -> None:
+        """An operation of length 0 may touch others, and may not fall inside one.
+
+        On a doubled axis it takes the even slot of its instant, which the others leave free at
+        both of their ends. Any number of such operations can share that slot.
+        """
+        lasting = [option for option in options if option.length]
+        self.model.add_no_overlap([self._interval(option) for option in lasting])
+        instants = [_Option(2 * start, 1, chosen) for start, size, chosen in options if not size]
+        if instants and lasting:
+            insides = [_Option(2 * o.start + 1, 2 * o.length - 1, o.chosen) for o in lasting]
+            demands = [1] * len(instants) + [len(instants)] * len(insides)
+            intervals = [self._interval(option) for option in (*instants, *insides)]
+            self.model.add_cumulative(intervals, demands, len(instants))
 
     def _add_machines(self) -> None:
         model, shop = self.model, self.shop
         if self.pooled:
-            model.add_cumulative(self._intervals, [1] * shop.size, shop.machine_count)
+            model.add_cumulative(self._intervals, [1] * len(self._intervals), shop.machine_count)
         else:
-            for intervals in self._on_machine:
-                model.add_no_overlap(intervals)
+            for options in self._on_machine:
+                self._add_machine(options)
         if needs_arcs(self.costs):
             for machine in range(1 if self.pooled else shop.machine_count):
                 self._add_circuit(machine)
@@ -213,7 +241,7 @@ class Structure:
             edge = self._round(time) if after > before else self.grid.down(time)
             edges.append(max(int(edge), edges[-1]))
         edges.append(max(int(self.latest.max()), edges[-1]) + 1)
-        intervals, demands = list(self._intervals), [1] * self.shop.size
+        intervals, demands = list(self._intervals), [1] * len(self._intervals)
         for (begin, end), (_, capacity) in zip(itertools.pairwise(edges), steps, strict=True):
             if end > begin and capacity < top + 1:
                 intervals.append(self.model.new_fixed_size_interval_var(begin, end - begin, ""))

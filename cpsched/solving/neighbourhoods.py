@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cpsched.cpsat.engine import solve_intervals
-from cpsched.cpsat.runner import Effort
+from cpsched.cpsat.parameters import Effort
 from cpsched.numeric.board import Board
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs

@@ -8,8 +8,8 @@ import numpy as np
 
 from cpsched.bounds.master import Master, generate_columns, least_by_group, pool_pricer
 from cpsched.bounds.subsets import best_split, subset_columns
+from cpsched.cpsat.parameters import Effort
 from cpsched.cpsat.partition import solve_partition
-from cpsched.cpsat.runner import Effort
 from cpsched.numeric.board import Board, is_closed
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.columns import Columns, Partition

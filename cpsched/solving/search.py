@@ -11,7 +11,7 @@ from typing import Any
 
 from cpsched.bounds.witness import recompute
 from cpsched.cpsat.engine import model_objective
-from cpsched.cpsat.runner import Effort
+from cpsched.cpsat.parameters import Effort
 from cpsched.evaluation.evaluator import Evaluation, checked_steps, evaluate
 from cpsched.numeric.board import Board, Witness, is_closed
 from cpsched.numeric.clock import Clock
@@ -46,7 +46,7 @@ class Search:
         self.problem, self.settings, self.clock = problem, settings, clock
         self._began = time.monotonic() - (0.0 if clock.by_work else clock.elapsed)
         self.costs = Costs(Shop(problem))
-        self.effort = Effort(settings.workers, settings.seed, settings.presolve)
+        self.effort = Effort(settings.workers, settings.seed)
         self.history: list[dict[str, Any]] = []
         self.rules_tried = threading.Event()
         self._earlier_witness: Witness | None = None

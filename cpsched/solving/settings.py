@@ -28,7 +28,6 @@ class Settings:
     gap: float = DEFAULT_GAP
     engine: str = "auto"
     work_limit: float | None = None
-    presolve: bool = True
 
     def __post_init__(self) -> None:
         for limit, what in ((self.time_limit, "time limit"), (self.work_limit, "work limit")):

@@ -10,7 +10,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from cpsched.cpsat import sample_average
-from cpsched.cpsat.runner import Effort
+from cpsched.cpsat.parameters import Effort
 from cpsched.evaluation.evaluator import evaluate
 from cpsched.numeric.board import Board
 from cpsched.numeric.clock import Clock, run_together

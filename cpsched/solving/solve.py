@@ -60,7 +60,7 @@ def solve(
 def prove_again(problem: Problem, schedule: Schedule, bound: float, settings: Settings) -> Board:
     """Search until `bound` is proven. The board has the bound reached and the best value found."""
     clock = Clock(settings.time_limit)
-    search = Search(problem, replace(settings, presolve=False, gap=0.0), clock)
+    search = Search(problem, replace(settings, gap=0.0), clock)
     search.simulated = None  # the bound is a bound on the floor
     search.board.enough = bound - bound_noise(bound) if bound < math.inf else bound
     if schedule and not checked_steps(problem, schedule)[1]:

@@ -12,7 +12,7 @@ import numpy as np
 from cpsched.bounds.simple import simple_bound
 from cpsched.bounds.subsets import subsets_apply
 from cpsched.cpsat.engine import prove_cap, solve_intervals
-from cpsched.cpsat.runner import Effort
+from cpsched.cpsat.parameters import Effort
 from cpsched.cpsat.structure import model_size
 from cpsched.heuristics import dispatch as rules
 from cpsched.numeric.board import Board
@@ -188,8 +188,7 @@ class _Portfolio:
     def _branch(self, clock: Clock) -> None:
         if compilation.is_ready(self.search_group):
             self._anneal(clock.share(0.05, 0.3))
-        # A bound that is proven again should have a second opinion.
-        if self.board.plan is None or not self.effort.presolve:
+        if self.board.plan is None:
             self._intervals(1, clock.share(0.5))
         self._intervals_until_ready("branching", clock)
         self._prove_by_branching(self.board, clock, math.inf)
@@ -202,7 +201,7 @@ class _Portfolio:
         if self.bound_group and compilation.wait_for(self.bound_group, clock.share(0.5)):
             self._relax_capacity(clock, 0.04 if self.small_shop else 0.25)
         self._anneal(clock.share(0.3))
-        if self.bound_group and self.effort.presolve:
+        if self.bound_group:
             _climb(self.board, clock, self._prove_by_branching)
         else:
             self._intervals(1, clock)
