@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import click
 import numpy as np
+from scipy.stats import binomtest
 
 import cpsched
-from cpsched.evaluation.evaluator import checked_steps
+from cpsched.evaluation.evaluator import checked_steps, evaluate
 from cpsched.evaluation.paired import paired_half_widths
 from cpsched.heuristics.graph_search import GraphWalk
 from cpsched.heuristics.simulator import Simulator
@@ -68,16 +69,26 @@ def gain(files: tuple[str, ...], kinds: tuple[str, ...], seeds: int, time_limit:
 
 
 @main.command()
-@click.option("--seeds", default=200)
-def coverage(seeds: int) -> None:
-    """How often the default interval covers a million-sample reference."""
-    for kind in KINDS:
+@click.option("--kind", "kinds", type=click.Choice(KINDS), multiple=True, default=KINDS)
+@click.option("--seeds", default=2000)
+def coverage(kinds: tuple[str, ...], seeds: int) -> None:
+    """How often the default interval covers the mean of all runs.
+
+    All runs share the reference's error, so it must be far below their own.
+    """
+    for kind in kinds:
         problem = random_case(kind, 1)
-        schedule = cpsched.solve(problem, time_limit=3).entries
-        truth = cpsched.evaluate(problem, schedule, seed=10**6, samples=10**6).objective
-        runs = [cpsched.evaluate(problem, schedule, seed=seed) for seed in range(seeds)]
-        covered = sum(abs(run.objective - truth) <= run.half_width for run in runs)
-        print(f"{kind}: {covered} of {seeds}", flush=True)
+        schedule = cpsched.solve(problem, work_limit=2).entries
+        runs = [evaluate(problem, schedule, seed=seed, with_jobs=False) for seed in range(seeds)]
+        values, widths, counts = np.array([(r.objective, r.half_width, r.samples) for r in runs]).T
+        covers = np.abs(values - np.average(values, weights=counts)) <= widths
+        low, high = binomtest(int(covers.sum()), seeds).proportion_ci()
+        batches = sorted(int(batch.sum()) for batch in np.array_split(covers, max(seeds // 200, 1)))
+        print(
+            f"{kind}: {covers.mean():.1%} ({low:.1%} to {high:.1%}) of {seeds}; true over stated "
+            f"width {1.96 * values.std() / widths.mean():.3f}; of each 200: {batches}",
+            flush=True,
+        )
 
 
 def numpy_loop(shop: Shop, plan, draws) -> float:
@@ -96,7 +107,7 @@ def speed() -> None:
     """The compiled simulator against NumPy, its memory, and dynamic dispatch."""
     problem = random_case("job shop", 1)
     schedule, shop = cpsched.heuristic(problem, "ATC"), Shop(problem)
-    plan = shop.plan([step.entry for step in checked_steps(problem, schedule)[0]])
+    plan = shop.plan([step.entry for step in checked_steps(problem, schedule).steps])
     walk, rng = GraphWalk(Costs(shop), plan, math.inf, 0), np.random.default_rng(0)
     simulator = Simulator(shop, walk.graph, walk.pricing)
     small, large = ([simulator.draw(rng, n) for _ in range(2**18 // n)] for n in (2**10, 2**14))

@@ -36,8 +36,8 @@ if TYPE_CHECKING:
     from cpsched.solving.comparison import Comparison
     from cpsched.solving.result import Result
     from cpsched.solving.simulate import Simulation
-    from cpsched.solving.verify import Verification
     from cpsched.studies.study import Study
+    from cpsched.verification.findings import Verification
 
 __version__ = "0.1.0"
 __all__ = [
@@ -92,7 +92,7 @@ _HOMES = {
     "solving.comparison": "Comparison",
     "solving.result": "Result",
     "solving.simulate": "Simulation",
-    "solving.verify": "Verification",
+    "verification.findings": "Verification",
     "studies.study": "Study",
 }
 

@@ -2,7 +2,8 @@
 
 import os
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -15,7 +16,7 @@ from cpsched.formats.schedules import read_moment, read_progress, read_schedule
 from cpsched.problem import fields
 from cpsched.problem.builder import Model
 from cpsched.problem.data import Problem, Schedule
-from cpsched.problem.errors import InputError, located, shown
+from cpsched.problem.errors import CertificateError, InputError, located, shown
 from cpsched.problem.variants import with_objective, with_service_level
 from cpsched.solving.result import Result
 from cpsched.solving.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings, available_cores
@@ -26,8 +27,8 @@ if TYPE_CHECKING:
     from cpsched.solving.comparison import Comparison
     from cpsched.solving.simulate import Simulation
     from cpsched.solving.solve import Progress
-    from cpsched.solving.verify import Verification
     from cpsched.studies.study import Study
+    from cpsched.verification.findings import Verification
 
 PathLike = str | os.PathLike[str]
 ProblemLike = Problem | Model | PathLike | Mapping[str, Any]
@@ -86,6 +87,16 @@ def _settings(workers: int | None, **settings: Any) -> Settings:
     return Settings(workers=available_cores() if workers is None else workers, **settings)
 
 
+@contextmanager
+def _remembering(options: dict[str, Any]) -> Iterator[None]:
+    """The result that an error keeps must verify too."""
+    try:
+        yield
+    except CertificateError as error:
+        error.result = error.result and replace(error.result, options=options)
+        raise
+
+
 def solve(
     problem: ProblemLike,
     *,
@@ -112,7 +123,8 @@ def solve(
         start = Result("feasible", entries=read_schedule(stated, warm_start, ReadOptions()))
     options = {} if service_level is None else {"service_level": service_level}
     report = on_improvement and (lambda result: on_improvement(replace(result, options=options)))
-    result = run(stated, settings, start, on_progress, report, time.monotonic() - began)
+    with _remembering(options):
+        result = run(stated, settings, start, on_progress, report, time.monotonic() - began)
     return replace(result, options=options)
 
 
@@ -134,12 +146,16 @@ def verify(
     reprove: bool = False,
     time_limit: float = 120.0,
     workers: int | None = None,
+    strict: bool = False,
 ) -> "Verification":
-    """Check every claim of a result with no solver. `reprove` proves trusted ones again."""
-    from cpsched.solving.verify import verify as run
+    """Check every claim of a result with no solver. `reprove` proves trusted ones again.
+
+    With `strict`, the verification is `ok` only if nothing is taken on trust.
+    """
+    from cpsched.verification.verify import verify as run
 
     settings = _settings(workers, time_limit=time_limit)
-    return run(read(problem), read_result(result), settings if reprove else None)
+    return run(read(problem), read_result(result), settings if reprove else None, strict)
 
 
 def heuristic(
@@ -204,26 +220,34 @@ def replan(
     *,
     progress: Any = None,
     move_penalty: float = 0.0,
+    inherit: bool = False,
     **settings: Any,
 ) -> Result:
     """A new plan that leaves the past alone. `problem` is today's, with any new jobs and shifts.
 
-    Without `progress`, the shop has kept to the previous plan. `settings` are those of `solve`.
+    Without `progress`, the shop has kept to the previous plan. With `inherit`, the objective and
+    the service level are those of the previous result. `settings` are those of `solve`.
     """
     from cpsched.problem.history import with_history
-    from cpsched.solving.replan import carried_over, history_options
+    from cpsched.solving.replan import carried_over, history_options, inherited_objective
 
     level, earlier = settings.pop("service_level", None), read_result(previous)
-    stated = read(problem, service_level=level)
+    objective = None
+    if inherit:
+        level = earlier.options.get("service_level") if level is None else level
+        objective = inherited_objective(earlier)
+    stated = read(problem, objective=objective, service_level=level)
     rows = None if progress is None else read_progress(stated, progress, ReadOptions())
     history = history_options(stated, earlier, read_moment(stated, now), rows, move_penalty)
     current = with_history(stated, **history)
-    options = {"replan": history} | ({} if level is None else {"service_level": level})
+    chosen = {"replan": history, "service_level": level, "objective": objective}
+    options = {key: value for key, value in chosen.items() if value is not None}
     if report := settings.get("on_improvement"):
         settings["on_improvement"] = lambda result: report(replace(result, options=options))
     if settings.get("warm_start") is None:
         settings["warm_start"] = carried_over(current, earlier.entries)
-    return replace(solve(current, **settings), options=options)
+    with _remembering(options):
+        return replace(solve(current, **settings), options=options)
 
 
 def simulate(

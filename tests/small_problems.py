@@ -13,8 +13,8 @@ from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop
 from cpsched.problem.data import Entry
 from cpsched.problem.terms import TERMS
+from cpsched.solving.first_plans import construct
 from cpsched.solving.search import judge_for
-from cpsched.solving.strategy import construct
 
 # CPSCHED_SEEDS=1000:2000 runs the property tests on those seeds.
 _FIRST, _, _END = os.environ.get("CPSCHED_SEEDS", "").partition(":")

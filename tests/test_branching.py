@@ -53,7 +53,7 @@ def proven(problem, **settings):
     job_by_job = np.arange(board.shop.size), board.shop.duration.argmin(axis=1)
     board.offer(settle(board.shop, *job_by_job))
     prove_by_branching(board, Clock(math.inf), **settings)
-    return board.bound
+    return board.certificate()[0]
 
 
 @pytest.mark.parametrize("seed", seeds(30))
@@ -92,9 +92,9 @@ def test_a_cap_under_the_optimum_is_proven_and_one_above_it_is_not():
     assert proven(problem, cap=best + 10) == best
 
 
-def test_verify_says_whose_word_the_proof_is_and_cp_sat_confirms_it():
+def test_verify_says_whose_word_the_proof_is_and_the_plain_model_confirms_it():
     problem = cpsched.generate("jobshop", jobs=6, machines=5)
     result = cpsched.solve(problem, work_limit=5)
     assert (result.status, result.proof["method"]) == ("optimal", "branching")
     assert "cpsched's search" in cpsched.verify(problem, result).trusted[0]
-    assert "CP-SAT" in cpsched.verify(problem, result, reprove=True).recomputed[-1]
+    assert "plain model" in cpsched.verify(problem, result, reprove=True).recomputed[-1]

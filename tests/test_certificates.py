@@ -10,15 +10,16 @@ from small_problems import brute_force, seeds, small_problem, started_board
 import cpsched
 from cpsched.bounds.capacity_search import CapacitySearch
 from cpsched.bounds.sequences import SequenceSearch
-from cpsched.bounds.witness import recompute
+from cpsched.checker.witness import recompute
 from cpsched.cpsat.parameters import Effort
 from cpsched.numeric.board import Board
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.shop import Shop
+from cpsched.solving.first_plans import construct
 from cpsched.solving.partitioning import close_by_enumeration
 from cpsched.solving.search import judge_for
-from cpsched.solving.strategy import construct, local_search
+from cpsched.solving.strategy import local_search
 
 
 @cache
@@ -56,9 +57,10 @@ def test_solve_keeps_its_promise(seed):
 
 
 def check_bound(problem, board, best):
-    assert board.bound <= best + slack(problem, best)
-    witnessed, witness = board.witnessed
-    assert recompute(board.costs, witness) == pytest.approx(witnessed, rel=1e-7, abs=1e-7)
+    assert board.certificate()[0] <= best + slack(problem, best)
+    witnessed, witness = board.shop.stated_cost(board.witnessed[0]), board.witnessed[1]
+    proven = recompute(problem, witness, witnessed)
+    assert witnessed * (1 - 1e-8) - 1e-8 <= proven <= best + slack(problem, best)
 
 
 @pytest.mark.parametrize("seed", seeds(110))
@@ -93,8 +95,9 @@ def test_local_search_reaches_the_optimum_of_plain_problems(seed):
         costs, clock = Costs(Shop(problem)), Clock(0.25, by_work=True)
         board = Board(costs, judge_for(costs), clock, 0.0)
         local_search(group, board, construct(board, clock), clock, seed)
-        assert board.value <= best * 1.01 + 1e-3 or not is_optimum
-        assert board.value >= best - 1e-6 or not is_optimum
+        value = costs.shop.stated_cost(board.value)
+        assert value <= best * 1.01 + 1e-3 or not is_optimum
+        assert value >= best - 1e-6 or not is_optimum
 
 
 @pytest.mark.parametrize("seed", seeds(45))
@@ -120,7 +123,7 @@ def test_replanning_leaves_the_past_alone_and_is_optimal_for_the_rest(seed):
 
 @pytest.mark.parametrize("seed", seeds(30))
 def test_a_conflict_is_infeasible_and_minimal(seed):
-    from cpsched.solving.conflicts import keeping_only
+    from cpsched.problem.hard_limits import keeping_only
 
     for attempt in range(1000):
         problem, unit = small_problem(1000 * seed + attempt, ("none", "due")[seed % 2], 4)
@@ -178,4 +181,4 @@ def test_no_job_escapes_past_the_last_shift_in_the_capacity_relaxation():
     model.minimize(total_earliness=1, total_tardiness=0.01)
     board = started_board(model.build())
     CapacitySearch(board).run(Clock(1, by_work=True))
-    assert board.bound == pytest.approx(5)
+    assert board.certificate()[0] == pytest.approx(5)

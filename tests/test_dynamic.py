@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 from scipy.special import ndtr
 
 import cpsched
@@ -33,10 +34,13 @@ def test_a_policy_sees_nothing_from_the_future(policy):
             replay(document, policy).start,
             sorted(j.get("release", 0) for j in document["jobs"])[9],
         )
+        origin = min(job.get("release", 0) for job in document["jobs"])  # records count from it
         for job in document["jobs"]:
             if job.get("release", 0) >= cut:
                 job["due"], job["weight"] = {"dist": "normal", "mean": cut + 9, "sd": 1}, 5
                 job["operations"][0]["duration"] = 1
+
+        cut -= origin
 
         def later_due_dates(future, cut=cut):
             return future._replace(due=np.where(future.due > cut, future.due + 999, future.due))
@@ -44,6 +48,21 @@ def test_a_policy_sees_nothing_from_the_future(policy):
         after = replay(document, policy, later_due_dates).start
         assert list(np.where(before < cut, before, -1)) == list(np.where(after < cut, after, -1))
         assert list(before) != list(after)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_policy_lp_runs_jobs_in_the_order_of_the_printed_lp(seed):
+    """Elyasi and Salmasi's objective 11: x[j, k] puts job j in place k."""
+    rng, count = np.random.default_rng(seed), 7
+    lengths, sd = rng.permutation(30)[:count] + 1.0, rng.uniform(1, 9, count)
+    due, model = rng.uniform(400, 900, count), cpsched.Model()
+    costs = np.outer(lengths, count - np.arange(count)) - (due / sd)[:, None]
+    once = np.vstack((np.kron(np.eye(count), np.ones(count)), np.tile(np.eye(count), count)))
+    places = linprog(costs.ravel(), A_eq=once, b_eq=np.ones(2 * count)).x.reshape(count, count)
+    model.add_machines(1)
+    for job in range(count):
+        model.add_job(f"J{job}", lengths[job], due=cpsched.Normal(due[job], sd[job]))
+    assert list(np.argsort(replay(model, "LP").start)) == list(places.argmax(axis=0))
 
 
 @pytest.mark.parametrize("count", [2, 4, 6, *range(11, 25)])

@@ -184,7 +184,7 @@ def test_the_compiled_simulator_agrees_with_the_evaluator(seed):
         ScenarioSearch(costs.shop, plan, seed, lambda _, value: estimates.append(value)).rank(plan)
         evaluation = cpsched.evaluate(problem, costs.shop.schedule(plan))
         expected = [] if evaluation.objective is None else [evaluation.objective]
-        assert estimates == pytest.approx(expected, rel=0.015)
+        assert list(map(costs.shop.stated_cost, estimates)) == pytest.approx(expected, rel=0.015)
 
 
 def test_the_statistical_bound_beats_jensen_and_stays_under_the_optimum():

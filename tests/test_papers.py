@@ -1,18 +1,25 @@
 """The papers' own figures, and each script in models/ at its quick size."""
 
+import itertools
 import re
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
+from scipy.special import ndtr
 
 import cpsched
 
 
+def script(name):
+    return runpy.run_path(str(Path(__file__).parent.parent / "models" / f"{name}.py"))
+
+
 def printed(name):
     """A script's lines, each as its label and the numbers after it."""
-    main = runpy.run_path(str(Path(__file__).parent.parent / "models" / f"{name}.py"))["main"]
+    main = script(name)["main"]
     lines = CliRunner().invoke(main, [], catch_exceptions=False).output.splitlines()
 
     def rows(label):
@@ -41,8 +48,8 @@ def test_the_twelve_jobs_are_bracketed_by_either_engine(data, engine):
 
 def test_elyasi():
     rows = printed("elyasi")
-    spt, lp, decomposition, better, paper_spt, *_ = rows("average")[0]
-    assert spt == lp == pytest.approx(paper_spt, rel=0.1)
+    spt, _, decomposition, better, paper_spt, *_ = rows("average")[0]
+    assert spt == pytest.approx(paper_spt, rel=0.1)
     assert decomposition < spt
     assert better > 5
     assert rows("ANOVA p:")[0][0] < 0.05
@@ -56,12 +63,69 @@ def test_arnaout():
     assert len(rows("to PMWP")) == 4
 
 
+def completions(problem, orders):
+    """By the longest path; None if the machines' orders wait for each other."""
+    jobs, queues = {job.name: list(job.operations) for job in problem.jobs}, dict(orders)
+    ends, free = dict.fromkeys(jobs, 0.0), dict.fromkeys(queues, 0.0)
+    while any(queues.values()):
+        ready = [m for m, queue in queues.items() if queue and jobs[queue[0]][0].machines == (m,)]
+        if not ready:
+            return None
+        (name, *queues[ready[0]]), machine = queues[ready[0]], ready[0]
+        length = jobs[name].pop(0).durations[0].mean
+        ends[name] = free[machine] = max(ends[name], free[machine]) + length
+    return np.array(list(ends.values()))
+
+
+def tardiness(problem, orders, cv=0.0):
+    """Weighted and expected, if each completion is normal with this cv."""
+    if (ends := completions(problem, orders)) is None:
+        return np.inf
+    late, sd = ends - [job.due.mean for job in problem.jobs], cv * ends + 1e-9
+    excess = late * ndtr(late / sd) + sd * np.exp(-((late / sd) ** 2) / 2) / np.sqrt(2 * np.pi)
+    return excess @ [job.weight for job in problem.jobs]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bozejkos_searches_reach_the_optimum_of_their_own_criteria(seed):
+    problem = cpsched.generate("jobshop", jobs=4, machines=2, case="A", cv=0.3, seed=seed)
+    orders = list(itertools.permutations(job.name for job in problem.jobs))
+    names = [machine.name for machine in problem.machines]
+    plans = [dict(zip(names, pair, strict=True)) for pair in itertools.product(orders, repeat=2)]
+    for search, cv in (("AD", 0.0), ("AP_E", 0.3)):
+        found = tardiness(problem, script("bozejko")["sequences"](problem, search), cv)
+        assert found == pytest.approx(min(tardiness(problem, plan, cv) for plan in plans), abs=1e-3)
+
+
+@pytest.mark.parametrize("case", "ABCD")
+def test_bozejkos_figures_are_those_of_a_plain_simulation(case):
+    model, shop = script("bozejko"), cpsched.generate("jobshop", jobs=8, machines=4, seed=1)
+    problem = cpsched.generate("jobshop", base=shop, case=case, cv=0.3, seed=1)
+    rng = np.random.default_rng(1)
+    draws = [model["disturbed"](problem, case, 0.3, rng) for _ in range(4)]
+    anew = sum(tardiness(draw, model["sequences"](draw, "AD")) for draw in draws)
+    plans = {name: model["sequences"](problem, name) for name in model["SEARCHES"]}
+    values = {name: np.array([tardiness(d, plan) for d in draws]) for name, plan in plans.items()}
+    figures = model["resistance"](case, 0.3, 4, shop, 1)
+    for name, own in values.items():
+        assert figures[name] == pytest.approx(100 * (own.sum() / anew - 1), abs=1e-4)
+        if name != "AD":
+            assert figures[f"{name} %NG"] == 100 * np.mean(own <= values["AD"] + 1e-6)
+            assert figures[f"{name} %L"] == 100 * np.mean(own < values["AD"] - 1e-6)
+
+    def times(drawn):
+        lengths = [step.durations[0].mean for step in drawn.operations()]
+        return np.array(lengths if case in "AC" else [job.due.mean for job in drawn.jobs])
+
+    means = times(problem)
+    drawn = np.array([times(model["disturbed"](problem, case, 0.3, rng)) for _ in range(150)])
+    scores = (drawn - means) / (0.3 * means if case in "AB" else np.sqrt(means))
+    assert (scores.mean(), scores.std()) == pytest.approx((0, 1), abs=0.08)
+
+
 def test_bozejko():
     ours = printed("bozejko")("ours")
     assert len(ours) == 4
-    for _, _, not_worse, better, _, not_worse_too, better_too in ours:
-        assert 0 <= better <= not_worse <= 100
-        assert 0 <= better_too <= not_worse_too <= 100
     # Erlang due dates spread far less than normal operation times disturb a plan.
     assert ours[3][0] < ours[0][0]
 

@@ -18,10 +18,10 @@ ROOT = Path(__file__).parent.parent
 LAYERS = [
     ["problem"],
     ["evaluation"],
-    ["numeric"],
+    ["numeric", "checker"],
     ["cpsat", "heuristics", "bounds"],
     ["solving"],
-    ["formats"],
+    ["verification", "formats"],
     ["studies"],
     ["report"],
     ["api"],

@@ -33,7 +33,7 @@ def prove_by_branching(
     search = _Search(board, most_clauses)
     state, from_root = search.trail.state, True
     while clock.running:
-        cap = min(cap, board.closing_bound(board.value), board.enough)
+        cap = min(cap, board.closing_bound(board.value))
         # A clause that holds under one cap holds under every lower one.
         from_root |= bool(state["cap"][0] != cap - search.constant)
         state["cap"] = cap - search.constant

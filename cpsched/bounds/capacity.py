@@ -7,12 +7,12 @@ each set of prices covers a bracket of makespans.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from cpsched.bounds import capacity_kernels as kernels
 from cpsched.bounds.simple import makespan_floor, shared_floor
-from cpsched.numeric.board import Witness
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.grid import Grid
 from cpsched.numeric.shop import Ints, Shop
@@ -56,11 +56,17 @@ class Relaxation:
         self._least_makespan = makespan_floor(shop) if self.makespan_weight else 0.0
         self.seconds = len(operation) * ticks * 3e-9 + 2e-4
 
+    def stored_grid(self) -> dict[str, Any]:
+        """For a witness."""
+        shop = self.costs.shop
+        pools = {machine: row for row, group in enumerate(shop.classes) for machine in group}
+        return self.grid.stored(shop, self.ticks) | {"pools": [pools[m] for m in sorted(pools)]}
+
     def _capacities(self, nudge: float) -> Floats:
         shop, down = self.costs.shop, self.grid.down
         capacity = np.zeros((len(shop.classes) + bool(shop.problem.shifts), self.ticks))
         for row, group in enumerate(shop.classes):
-            for opens, closes in shop.windows[group[0]]:
+            for opens, closes in shop.usable_windows[group[0]]:
                 capacity[row, down(opens + nudge) : down(closes + nudge)] = len(group)
         if shop.problem.shifts:
             for time, allowed in shop.capacity_steps:
@@ -132,19 +138,3 @@ def fine_relaxation(costs: Costs, horizon: float) -> Relaxation:
 
 def envelope_bound(relaxation: Relaxation, envelope: Floats) -> float:
     return float(envelope.min() if relaxation.makespan_weight else envelope[-1])
-
-
-def bound_from_prices(costs: Costs, witness: Witness) -> float:
-    relaxation = fine_relaxation(costs, float(witness["horizon"]))
-    envelope, closed = np.full(relaxation.ticks + 2, -math.inf), float(witness["closed_price"])
-    if not 0 <= closed < 1e300:
-        raise ValueError("the price of closed time is negative or not finite")
-    for bracket in witness["prices"]:
-        prices = np.array(bracket["by_bucket"], float)
-        if not (np.isfinite(prices).all() and prices.min() >= 0 and bracket["width"] >= 1):
-            raise ValueError("a price is negative or not finite")
-        if prices.ndim != 2 or len(prices) != len(relaxation.capacity):
-            raise ValueError("the prices do not fit the problem")
-        spread = relaxation.spread(prices, int(bracket["width"]))
-        envelope = np.maximum(envelope, relaxation.bounds(spread, closed)[0])
-    return envelope_bound(relaxation, envelope)

@@ -31,8 +31,7 @@ class CapacitySearch:
             horizon = min(horizon, 1.05 * makespan + lengths.max())
         if shop.problem.shifts:
             horizon = min(horizon, shop.problem.shifts[-1].end * 1.01)
-        self._horizon = float(horizon)
-        self.fine = fine_relaxation(costs, self._horizon)
+        self.fine = fine_relaxation(costs, float(horizon))
         resolution = 30 if shop.single_stage else 60
         finest = min(
             resolution * horizon / shop.typical_duration, 3e6 / len(self.fine.routes.length)
@@ -142,7 +141,7 @@ class CapacitySearch:
             {"width": self._found[index][0], "by_bucket": self._found[index][1].tolist()}
             for index in np.unique(needed)
         ]
-        witness = {"horizon": self._horizon, "closed_price": 2 * self._scale, "prices": brackets}
+        witness = {"grid": self.fine.stored_grid(), "prices": brackets}
         self.board.prove(
             envelope_bound(self.fine, self._envelope), {"method": "capacity"} | witness
         )

@@ -61,12 +61,19 @@ class Lattice:
         if horizon >= costs.horizon:
             self.overflow[~self.left_out] = math.inf
         self.can_branch = bool(grid.exact and costs.plain[Measure.TARDY].any())
-        self.tardy_from: Ints = (
-            grid.down(costs.due if self.can_branch else costs.due + math.inf) + 1
-        )
+        on_time = costs.due + (costs.due_slack if self.can_branch else math.inf)
+        self.tardy_from: Ints = grid.down(on_time) + 1
         kind = _LayeredPaths if self.layered else _TimedPaths
         self.paths: list[Paths] = [kind(self, group[0]) for group in shop.classes]
         self.seconds = sum(paths.seconds for paths in self.paths) + 3e-4
+
+    def stored_grid(self) -> dict[str, Any]:
+        """For a witness."""
+        flags = {
+            "closed": bool(self.horizon >= self.costs.horizon),
+            "counts_tardy": self.can_branch,
+        }
+        return self.grid.stored(self.shop, self.ticks) | flags | self.paths[0].choices
 
     def partition(self, tardy_range: tuple[int, int]) -> Partition:
         machines = np.array([len(group) for group in self.shop.classes], np.int64)
@@ -97,6 +104,7 @@ class Paths(ABC):
 
     seconds: float
     last_matters: bool
+    choices: dict[str, Any]  # that the checker must know
 
     def __init__(self, lattice: Lattice, machine: int) -> None:
         shop, grid = lattice.shop, lattice.grid
@@ -106,7 +114,7 @@ class Paths(ABC):
         self.cost = np.ascontiguousarray(lattice.job_costs - lattice.costs.credits[:, machine])
         ticks = np.arange(lattice.ticks + 1)
         open_since = np.full(len(ticks), lattice.ticks + 1)
-        for opens, closes in reversed(shop.windows[machine]):
+        for opens, closes in reversed(shop.usable_windows[machine]):
             open_since[grid.down(opens) : grid.down(closes) + 1] = grid.down(opens)
         earliest = np.maximum(open_since[:, None], grid.down(shop.release))
         self.cost[(ticks[:, None] - self.length < earliest) | lattice.left_out] = math.inf
@@ -174,7 +182,7 @@ class _TimedPaths(Paths):
             np.zeros(size),
             np.zeros(words, np.uint64),
         )
-        self.last_matters = bool(pairs or len(setup))
+        self.last_matters, self.choices = bool(pairs or len(setup)), {"swaps": bool(pairs)}
         self.seconds = ticks * size * (2e-8 if self.last_matters else 6e-9)
 
     def recurse(self, multipliers: Floats) -> float:
@@ -238,7 +246,7 @@ class _LayeredPaths(Paths):
         )
         layer_kernels.fill_rows(self.layers, rising, self.real.credit)
         self.to_go = np.zeros((lattice.ticks + 1, top[-1] + 1))
-        self.last_matters = shop.has_setups
+        self.last_matters, self.choices = shop.has_setups, {"layer": float(height)}
         self.seconds = self.cost.size * (1e-8 + 2e-10 * top[-1])
 
     def recurse(self, multipliers: Floats) -> float:

@@ -68,7 +68,7 @@ class SequenceSearch:
         bound = (
             min(max(b.bound, b.proven) for b in self.branches) if with_margins else self._bound()
         )
-        witness = {"method": "sequences", "horizon": self.lattice.horizon, "branches": branches}
+        witness = {"method": "sequences", "grid": self.lattice.stored_grid(), "branches": branches}
         self.board.prove(bound, witness)
 
     def run(self, clock: Clock) -> None:

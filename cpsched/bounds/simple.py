@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from cpsched.evaluation.misfits import misfits
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop
 from cpsched.problem.distributions import Floats
@@ -47,17 +48,19 @@ def makespan_floor(shop: Shop) -> float:
 def shared_floor(costs: Costs) -> float:
     """The objective's constant, and floors under its maximum tardiness and its setups."""
     shop = costs.shop
-    overdue = np.maximum(shop.earliest_completion - costs.due, 0.0)
+    overdue = costs.weighted_tardiness(np.arange(shop.job_count), shop.earliest_completion)
     setups = np.sort(_least_setups(shop))[: max(shop.size - shop.machine_count, 0)].sum()
     return float(
         costs.constant
-        + costs.overall[Measure.MAX_TARDINESS] * (costs.job_weight * overdue).max()
+        + costs.overall[Measure.MAX_TARDINESS] * overdue.max()
         + costs.overall[Measure.SETUP] * setups
     )
 
 
 def simple_bound(costs: Costs) -> float:
-    """inf if some job cannot meet its deadline or service level even with the shop to itself."""
+    """inf if some job cannot keep its limits even with the shop to itself."""
+    if any(misfits(costs.shop.problem)):
+        return math.inf
     jobs = costs.least_job_costs.sum() - costs.credits.max(axis=1).sum()
     makespan = costs.overall[Measure.MAKESPAN]
     return float(jobs + shared_floor(costs) + (makespan and makespan * makespan_floor(costs.shop)))

@@ -12,7 +12,7 @@ from cpsched.evaluation.lateness import Completion, tardiness_moments
 from cpsched.numeric.columns import Columns, join_columns
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.shop import Ints
-from cpsched.problem.distributions import Floats, rounding_slack
+from cpsched.problem.distributions import Floats
 from cpsched.problem.terms import RISKY_FROM, RISKY_TO, Measure
 
 _MOST_CELLS = 2**20
@@ -49,12 +49,13 @@ def _job_cost(costs: Costs, job: int, end: Floats, variance: Floats) -> Floats:
         tardy = special.ndtr((end - details.due.mean) / np.sqrt(variance + details.due.variance))
         mean = spread = np.zeros(1)
     else:
-        tardy, mean, spread = tardiness_moments(Completion(end, variance), details.due)
+        slack = costs.shop.tolerance.due_base
+        tardy, mean, spread = tardiness_moments(Completion(end, variance), details.due, slack)
     weight = {measure: weights[job] for measure, weights in costs.expected.items()}
     cost = costs.plain_floor(job, end, end) + weight[Measure.TARDY] * tardy
     cost += weight[Measure.TARDINESS] * mean + weight[Measure.TARDINESS_VARIANCE] * spread
     cost += weight[Measure.RISKY] * ((tardy >= RISKY_FROM) & (tardy <= RISKY_TO))
-    broken = end > costs.latest[job] + rounding_slack(end)
+    broken = end > costs.latest[job]
     return np.where(broken | (1 - tardy < (details.service_level or 0) - 1e-9), math.inf, cost)
 
 

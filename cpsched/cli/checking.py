@@ -12,7 +12,7 @@ from cpsched.cli import options as shared
 def _problem_and_schedule(console: Any, problem: Path, schedule: Path) -> tuple[Any, Any]:
     """A re-planned schedule only makes sense with the progress that its result records."""
     from cpsched.formats.reading import result_in
-    from cpsched.solving.verify import as_solved
+    from cpsched.verification.verify import as_solved
 
     result = result_in(schedule)
     stated = console.problem(problem, result)
@@ -52,7 +52,8 @@ def evaluate(problem: Path, schedule: Path, service_level: float | None, **optio
 @click.command()
 @shared.problem
 @click.argument("result", type=shared.PATH)
-@click.option("--reprove", is_flag=True, help="Prove trusted claims again, with presolve off.")
+@click.option("--reprove", is_flag=True, help="Prove trusted claims again, by a plain model.")
+@click.option("--strict", is_flag=True, help="Exit with 1 if any claim is taken on trust.")
 @click.option("--time-limit", default=120.0, show_default=True, help="For --reprove.")
 @shared.workers
 @shared.service_level

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from cpsched.cli import options as shared
+from cpsched.problem.errors import CertificateError
 
 _STARTED = time.monotonic()
 
@@ -29,8 +30,6 @@ def _ignore_interrupts() -> None:
 
 
 def _run(search: Callable[..., Any], console: Any, outputs: Any, settings: dict[str, Any]) -> None:
-    from cpsched.report import terminal
-
     limit = settings.pop("time_limit")
 
     def stated(result: Any) -> Any:
@@ -40,16 +39,30 @@ def _run(search: Callable[..., Any], console: Any, outputs: Any, settings: dict[
     def keep(result: Any) -> None:
         outputs.write(stated(result), final=False)
 
-    with console.progress() as draw:
-        callbacks = {"on_progress": draw, "on_improvement": keep if outputs.kept_current else None}
-        result = stated(search(time_limit=_time_left(limit), **callbacks, **settings))
+    try:
+        with console.progress() as draw:
+            settings |= {
+                "on_progress": draw,
+                "on_improvement": keep if outputs.kept_current else None,
+            }
+            result = stated(search(time_limit=_time_left(limit), **settings))
+    except CertificateError as error:
+        if error.result:
+            _deliver(stated(error.result), console, outputs)
+        raise
+    _deliver(result, console, outputs)
+    raise SystemExit(0 if result.entries else 1)
+
+
+def _deliver(result: Any, console: Any, outputs: Any) -> None:
+    from cpsched.report import terminal
+
     _ignore_interrupts()
     try:
         outputs.write(result)
     finally:
         lines = [terminal.heading(result.problem), "", *terminal.result_lines(result)]
         console.show(result.to_dict() if console.as_json else {}, lines)
-    raise SystemExit(0 if result.entries else 1)
 
 
 @click.command()

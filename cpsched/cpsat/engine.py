@@ -102,8 +102,9 @@ class _Round:
         costs, shop = board.costs, board.shop
         self.incumbent, value = board.best()
         self.capped, self.ceiling = cap < value, min(cap, value)
+        room = self.ceiling + board.noise(self.ceiling)
         soonest, latest = board.completion_range
-        latest = np.minimum(latest, latest_completions(costs, self.ceiling))
+        latest = np.minimum(latest, latest_completions(costs, room))
         if self.incumbent is not None and costs.may_wait:
             latest = np.maximum(latest, shop.ends(self.incumbent)[shop.last])
         self.grid = grid = Grid.fitting(costs, float(latest.max()), ticks, with_due_dates=True)
@@ -119,7 +120,7 @@ class _Round:
         last_end = np.maximum(end[shop.last], first_end)
         tables = Tables(costs, grid, first_end, last_end, precision, scale)
         self.objective = build_objective(self.structure, tables)
-        self.objective.minimize(self.structure.model, math.inf if safe else self.ceiling)
+        self.objective.minimize(self.structure.model, math.inf if safe else room)
         clock.charge(2e-5 * len(self.structure.model.proto.constraints))
         self.latest_plan: Plan | None = None
         self.unusable = False
@@ -166,7 +167,8 @@ class _Round:
         if self.board.costs.may_wait:
             wanted = rounded.start.copy()
             for operation, (_, start) in shop.previous.items():
-                if self.grid.down(start) == self.grid.down(wanted[operation]):
+                first, last = self.grid.around(start, shop.tolerance.at(start))
+                if first <= self.grid.down(wanted[operation]) <= last:
                     wanted[operation] = start
         self.latest_plan = settle(shop, rounded.order, rounded.machine, wanted)
         value = self.board.offer(self.latest_plan)

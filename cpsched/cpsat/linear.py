@@ -47,6 +47,7 @@ class Objective:
         )
         if ceiling - self.constant < reach:
             room = (ceiling + 1e-9 * abs(ceiling) + 1e-9 - self.constant) / self.unit
+            room += 1e-14 * abs(self.constant) / self.unit
             model.add(total <= math.floor(room + 1e-6))
         model.minimize(total)
 

@@ -34,26 +34,32 @@ def build_objective(structure: Structure, tables: Tables) -> Objective:
 
 def _add_plain_costs(structure: Structure, objective: Objective, job: int) -> None:
     model, costs, grid = structure.model, structure.costs, structure.grid
-    last = structure.shop.last[job]
-    end, latest = structure.ends[last], max(int(structure.latest[last]), 0)
+    final = structure.shop.last[job]
+    end, latest = structure.ends[final], max(int(structure.latest[final]), 0)
     objective.add(costs.linear[job] * grid.tick, end, latest)
-    for machine, chosen in structure.choices[last].items():
+    for machine, chosen in structure.choices[final].items():
         if chosen is True:
             objective.constant -= costs.credits[job, machine]
         else:
             objective.add(-costs.credits[job, machine], chosen)
-    due = costs.due[job]
-    if (weight := costs.plain[Measure.TARDINESS][job]) and latest > grid.up(due):
-        tardiness = model.new_int_var(0, latest - int(grid.up(due)), "")
-        model.add(tardiness >= end - int(grid.up(due)))
-        objective.add(weight * grid.tick, tardiness, latest)
-    if (weight := costs.plain[Measure.EARLINESS][job]) and grid.down(due) > grid.slop:
-        date = int(grid.down(due)) - grid.slop
-        earliness = model.new_int_var(0, date, "")
-        model.add(earliness >= date - end)
-        objective.add(weight * grid.tick, earliness, date)
-    if (weight := costs.plain[Measure.TARDY][job]) and latest > grid.down(due):
-        objective.add(weight, _ends_after(structure, end, int(grid.down(due))))
+    first, last = grid.around(costs.due[job], costs.due_slack[job])  # the ticks that are on time
+    date = _overdue_from(structure, job)
+    if (weight := costs.plain[Measure.TARDINESS][job]) and latest > date:
+        tardiness = model.new_int_var(0, latest - date, "")
+        model.add(tardiness >= end - date)
+        objective.add(weight * grid.tick, tardiness, latest - date)
+    if (weight := costs.plain[Measure.EARLINESS][job]) and first > grid.slop:
+        earliness = model.new_int_var(0, first - grid.slop, "")
+        model.add(earliness >= first - grid.slop - end)
+        objective.add(weight * grid.tick, earliness, first - grid.slop)
+    if (weight := costs.plain[Measure.TARDY][job]) and latest > last:
+        objective.add(weight, _ends_after(structure, end, last))
+
+
+def _overdue_from(structure: Structure, job: int) -> int:
+    """Tardiness is at least the ticks past this one."""
+    due, slack, grid = structure.costs.due[job], structure.costs.due_slack[job], structure.grid
+    return int(max(grid.up(due), grid.down(due + slack)))
 
 
 def _ends_after(structure: Structure, end: Any, tick: int) -> Any:
@@ -106,10 +112,10 @@ def _add_max_tardiness(structure: Structure, objective: Objective, weight: float
         return
     weights, latest = costs.job_weight[jobs], int(structure.latest.max())
     step = max(common_unit(weights.tolist()) or 0.0, weights.max() * 1e-6)
-    most = math.ceil(weights.max() / step * latest)
+    most = math.ceil(weights.max() / step * (latest - min(int(grid.down(costs.due.min())), 0)))
     worst = model.new_int_var(0, most, "")
     for job, share in zip(jobs, np.floor(weights / step + 1e-9).astype(int).tolist(), strict=True):
-        end, date = structure.ends[shop.last[job]], int(grid.up(costs.due[job]))
+        end, date = structure.ends[shop.last[job]], _overdue_from(structure, int(job))
         add_at_least_zero(model, [(1.0, worst, most), (-share, end, latest)], share * date)
     objective.add(weight * step * grid.tick, worst, most)
 
@@ -124,8 +130,8 @@ def _add_moves(structure: Structure, objective: Objective, weight: float) -> Non
     model = structure.model
     for operation, (machine, start) in structure.shop.previous.items():
         moved = model.new_bool_var("")
-        tick = int(structure.grid.down(start))
-        model.add(structure.starts[operation] == tick).only_enforce_if(~moved)
+        ticks = structure.grid.around(start, structure.shop.tolerance.at(start))
+        model.add_linear_constraint(structure.starts[operation], *ticks).only_enforce_if(~moved)
         model.add_bool_or([moved, structure.choices[operation].get(machine, False)])
         objective.add(weight, moved)
 

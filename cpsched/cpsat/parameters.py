@@ -64,13 +64,15 @@ def partition_solver(clock: Clock, seed: int) -> cp_model.CpSolver:
 
 
 def tune_for_dedicated_shop(parameters: Any, has_job_costs: bool, has_tables: bool) -> None:
-    """Proofs on shops are long runs of conflicts. These take a third of the defaults' time."""
+    """Proofs on shops are long runs of conflicts. These shorten them.
+
+    `also_bump_variables_in_conflict_reasons` would too, but it proves false optima in 9.15.
+    """
     # Sound only because `Structure` gives no interval of length 0 to a no-overlap constraint.
     parameters.use_strong_propagation_in_disjunctive = has_job_costs
     parameters.new_linear_propagation = has_tables  # faster only with tables
     parameters.use_sat_inprocessing = False
     parameters.auto_detect_greater_than_at_least_one_of = False
-    parameters.also_bump_variables_in_conflict_reasons = True
     parameters.variable_activity_decay = 0.95
     parameters.clause_cleanup_period = 4000
 

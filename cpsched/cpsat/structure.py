@@ -134,7 +134,7 @@ class Structure:
             if shop.windows[machine] != ALWAYS:
                 spans = [
                     [int(self._round(opens)), int(self.grid.down(closes)) - length]
-                    for opens, closes in shop.windows[machine]
+                    for opens, closes in shop.usable_windows[machine]
                 ]
                 allowed = cp_model.Domain.from_intervals([s for s in spans if s[0] <= s[1]])
                 model.add_linear_expression_in_domain(start, allowed).only_enforce_if(chosen)

@@ -12,7 +12,7 @@ from scipy import special
 from cpsched.cpsat.linear import Objective, add_at_least_zero
 from cpsched.cpsat.structure import EMPTY, Structure
 from cpsched.cpsat.tables import Tables
-from cpsched.problem.distributions import normal_density, normal_excess, rounding_slack
+from cpsched.problem.distributions import normal_density, normal_excess
 from cpsched.problem.terms import RISKY_FROM, RISKY_TO, Measure
 
 _SD_STEPS = 30_000
@@ -58,7 +58,7 @@ class _JobRisk:
         """The constraint that the true z can be `level` or less."""
         spread, due = level * self.sd_unit, self.costs.due[self.job]
         addends = [(-self.grid.tick, self.end, self.latest), (spread, self.sd, _SD_STEPS + 1)]
-        room = due + rounding_slack(due) + max(spread, 0) * self.padding
+        room = due + self.costs.due_slack[self.job] + max(spread, 0) * self.padding
         return add_at_least_zero(self.model, addends, room)
 
     def _passes(self, level: float) -> Any:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 from cpsched.evaluation.feasibility import Step
 from cpsched.evaluation.lateness import Completion
 from cpsched.problem.data import Problem
-from cpsched.problem.distributions import Distribution, Erlang, Normal, rounding_slack
+from cpsched.problem.distributions import Distribution, Erlang, Normal
 from cpsched.problem.terms import waits_for_plan
+from cpsched.problem.tolerance import rounding_slack
 
 _MIXED = "mixed"
 

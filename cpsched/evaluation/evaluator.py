@@ -1,8 +1,10 @@
 """The last word on a schedule."""
 
+import math
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from cpsched.evaluation.exact_times import with_exact_times
 from cpsched.evaluation.feasibility import (
     Step,
     Violation,
@@ -10,11 +12,14 @@ from cpsched.evaluation.feasibility import (
     structural_violations,
     timing_violations,
 )
+from cpsched.evaluation.overtime import overtime, overtime_notes
 from cpsched.evaluation.simulation import block_size
 from cpsched.evaluation.valuation import Valuation
-from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.cost_scale import rate_of_origin
+from cpsched.problem.data import Job, Problem, Schedule
 from cpsched.problem.dates import dated_rows
-from cpsched.problem.terms import Measure, risk_class
+from cpsched.problem.origin import from_origin, origin_between, rows_since
+from cpsched.problem.terms import TERMS, Measure, risk_class
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +41,11 @@ class Evaluation:
     samples: int = 0
     seed: int = 0
     job_rows: tuple[dict[str, Any], ...] = field(default=(), repr=False)
+    overtime: dict[str, Any] | None = field(default=None, repr=False)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return overtime_notes(self.overtime)
 
     @property
     def feasible(self) -> bool:
@@ -61,7 +71,7 @@ class Evaluation:
             "evaluation": self.method_document(),
             "terms": self.terms,
             "jobs": list(self.job_rows),
-        }
+        } | ({"overtime": self.overtime, "notes": list(self.notes)} if self.overtime else {})
 
 
 def evaluate(
@@ -73,33 +83,49 @@ def evaluate(
     with_jobs: bool = True,
 ) -> Evaluation:
     """Check and value a schedule. By default a simulation runs until it is precise to 0.3 %."""
-    steps, violations = checked_steps(problem, schedule)
+    moved, steps, violations = checked_steps(problem, schedule)
     if violations:
         return Evaluation(violations)
-    valuation = Valuation(problem, steps, seed)
+    valuation, origin = Valuation(moved, steps, seed), origin_between(problem, moved)
     promised = [i for i, job in enumerate(problem.jobs) if job.service_level is not None]
     uncertain_promise = any(Measure.TARDY not in valuation.exact_jobs[i] for i in promised)
     details_need_samples = with_jobs and (None in valuation.laws or not valuation.has_exact_terms)
     if not valuation.is_exact or uncertain_promise or details_need_samples:
         _simulate(valuation, samples, uncertain_promise)
-    rows = [_job_row(valuation, index) for index in range(len(problem.jobs)) if with_jobs]
+    rows = [_job_row(valuation, i, job, origin) for i, job in enumerate(problem.jobs) if with_jobs]
+    terms = {
+        name: value + (origin and origin * rate_of_origin(problem, TERMS[name]))
+        for name, value in valuation.terms().items()
+    }
     return Evaluation(
         violations=tuple(filter(None, (_broken_promise(valuation, index) for index in promised))),
-        objective=valuation.objective(),
-        terms=valuation.terms(),
+        objective=math.fsum(problem.objective[name] * value for name, value in terms.items()),
+        terms=terms,
         method="exact" if valuation.is_exact else "simulation",
         half_width=valuation.half_width(),
         samples=valuation.objective_samples.count,
         seed=seed,
         job_rows=tuple(dated_rows(rows, ("completion", "due"), problem.calendar)),
+        overtime=overtime(moved, steps, seed) if with_jobs else None,
     )
 
 
-def checked_steps(problem: Problem, schedule: Schedule) -> tuple[list[Step], tuple[Violation, ...]]:
+class Checked(NamedTuple):
+    """A problem and a schedule's steps, both with their times counted from the origin."""
+
+    problem: Problem
+    steps: list[Step]
+    violations: tuple[Violation, ...]
+
+
+def checked_steps(problem: Problem, schedule: Schedule) -> Checked:
+    moved = from_origin(problem)
     if violations := tuple(structural_violations(problem, schedule)):
-        return [], violations
-    steps = running_order(problem, schedule)
-    return steps, tuple(timing_violations(problem, steps))
+        return Checked(moved, [], violations)
+    typed = running_order(moved, rows_since(schedule, origin_between(problem, moved)))
+    exact = with_exact_times(moved, typed)
+    violations = tuple(timing_violations(moved, exact))
+    return Checked(moved, typed if problem.legacy else exact, violations)
 
 
 def _simulate(valuation: Valuation, samples: int | None, has_promises: bool) -> None:
@@ -131,13 +157,13 @@ def _broken_promise(valuation: Valuation, index: int) -> Violation | None:
     )
 
 
-def _job_row(valuation: Valuation, index: int) -> dict[str, Any]:
+def _job_row(valuation: Valuation, index: int, job: Job, origin: float) -> dict[str, Any]:
     step, measures = valuation.last_steps[index], valuation.job_measures(index)
-    mean, low, high = valuation.completion_summary(index)
+    mean, low, high = (time + origin for time in valuation.completion_summary(index))
     return {
-        "name": step.job.name,
-        "completion": step.entry.end,
-        "due": step.job.due.mean if step.job.due else None,
+        "name": job.name,
+        "completion": step.entry.end + origin,
+        "due": job.due.mean if job.due else None,
         "tardy_probability": measures[Measure.TARDY],
         "expected_tardiness": measures[Measure.TARDINESS],
         "tardiness_variance": measures[Measure.TARDINESS_VARIANCE],

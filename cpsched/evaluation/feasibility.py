@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from cpsched.problem.data import NO_TIME, Entry, Job, Operation, Problem, Schedule
+from cpsched.problem.data import NO_TIME, Entry, Job, Operation, Problem, Schedule, Window
 from cpsched.problem.distributions import Distribution
 
 
@@ -39,12 +39,6 @@ class Step(NamedTuple):
     @property
     def ends_job(self) -> bool:
         return self.entry.operation == len(self.job.operations) - 1
-
-
-def tolerance(problem: Problem) -> float:
-    """How far a time may be off, so that a schedule typed with six decimals still fits."""
-    longest = max(time.mean for step in problem.operations() for time in step.durations)
-    return max(1e-6 * min(1.0, longest), 2e-9)
 
 
 def _label(entry: Entry) -> str:
@@ -99,75 +93,91 @@ def running_order(problem: Problem, schedule: Schedule) -> list[Step]:
 
 
 def timing_violations(problem: Problem, steps: list[Step]) -> Iterator[Violation]:
-    latest = max(abs(step.entry.end) for step in steps)
-    slack = tolerance(problem) + 1e-13 * latest
-    yield from _job_violations(problem, steps, slack)
-    yield from _machine_violations(problem, steps, slack)
+    """The steps have their exact times."""
+    yield from _job_violations(problem, steps)
+    yield from _machine_violations(problem, steps)
     if problem.shifts:
-        yield from _shift_violations(problem, steps, slack)
+        yield from _shift_violations(problem, steps)
 
 
-def _job_violations(problem: Problem, steps: list[Step], slack: float) -> Iterator[Violation]:
+def _time(problem: Problem, time: float) -> str:
+    """As the user wrote it."""
+    return f"{time + (problem.origin or 0.0):.13g}"
+
+
+def _placed(problem: Problem, entry: Entry) -> str:
+    return f"{_label(entry)} ({_time(problem, entry.start)} to {_time(problem, entry.end)})"
+
+
+def _job_violations(problem: Problem, steps: list[Step]) -> Iterator[Violation]:
     ready: dict[str, float] = {}
     for step in steps:
         entry, job, started = step.entry, step.job, step.operation.started
-        faults = []
+        faults, slack = [], problem.tolerance.of_row(entry.end)
         length = step.duration.mean * step.draws
         if abs(entry.end - entry.start - length) > slack:
             faults.append(("duration", f"lasts {entry.end - entry.start:.10g}, not {length:.10g}"))
         if started is not None:
             if abs(entry.start - started) > slack:
-                faults.append(("started", f"began at {started:.10g} and cannot be moved"))
+                faults.append(
+                    ("started", f"began at {_time(problem, started)} and cannot be moved")
+                )
         elif entry.start < job.release - slack:
-            faults.append(("release", f"starts before its release at {job.release:.10g}"))
+            faults.append(
+                ("release", f"starts before its release at {_time(problem, job.release)}")
+            )
         elif entry.start < problem.now - slack:
-            faults.append(("now", f"starts before the present time, {problem.now:.10g}"))
+            faults.append(("now", f"starts before the present time, {_time(problem, problem.now)}"))
         if entry.start < ready.get(job.name, -math.inf) - slack:
             faults.append(("precedence", "starts before the job's previous operation ends"))
-        if step.ends_job and job.deadline is not None and entry.end > job.deadline + slack:
-            faults.append(("deadline", f"ends after its deadline at {job.deadline:.10g}"))
+        deadline = job.deadline if step.ends_job else None
+        if deadline is not None and entry.end > problem.tolerance.past(deadline):
+            faults.append(("deadline", f"ends after its deadline at {_time(problem, deadline)}"))
         ready[job.name] = entry.end
         for rule, text in faults:
-            yield Violation(rule, f"{_label(entry)} ({_span(entry)}) {text}")
+            yield Violation(rule, f"{_placed(problem, entry)} {text}")
 
 
-def _span(entry: Entry) -> str:
-    return f"{entry.start:.10g} to {entry.end:.10g}"
+def window_of(problem: Problem, entry: Entry) -> Window | None:
+    """The last window of its machine to open by the entry's start."""
+    windows = problem.machines[problem.machine_index[entry.machine]].available
+    if windows is None:
+        return -math.inf, math.inf
+    index = bisect.bisect(windows, (entry.start + problem.tolerance.of_row(entry.end), math.inf))
+    return windows[index - 1] if index else None
 
 
-def _machine_violations(problem: Problem, steps: list[Step], slack: float) -> Iterator[Violation]:
+def _machine_violations(problem: Problem, steps: list[Step]) -> Iterator[Violation]:
     for step in steps:
         entry, before = step.entry, step.predecessor
-        free = before.end if before else 0.0
+        free, slack = before.end if before else 0.0, problem.tolerance.of_row(entry.end)
         if before and entry.start < free - slack:
             yield Violation(
                 "overlap",
-                f"{_label(entry)} ({_span(entry)}) overlaps {_label(before)} "
-                f"({_span(before)}) on {entry.machine!r}",
+                f"{_placed(problem, entry)} overlaps {_placed(problem, before)} "
+                f"on {entry.machine!r}",
             )
         elif step.setup.mean > 0 and entry.start < free + step.setup.mean - slack:
-            yield Violation(
-                "setup",
-                f"{_label(entry)} needs a setup of {step.setup.mean:.10g} on {entry.machine!r}, "
-                f"and has {entry.start - free:.10g}",
-            )
-        windows = problem.machines[problem.machine_index[entry.machine]].available
-        if windows is not None:
-            index = bisect.bisect_right(windows, (entry.start + slack, math.inf)) - 1
-            if index < 0 or entry.end > windows[index][1] + slack:
+            idle = entry.start - free + (0.0 if before else problem.origin or 0.0)
+            if idle < step.setup.mean - slack:
                 yield Violation(
-                    "window",
-                    f"{_label(entry)} ({_span(entry)}) runs while {entry.machine!r} is not "
-                    "available",
+                    "setup",
+                    f"{_label(entry)} needs a setup of {step.setup.mean:.10g} on "
+                    f"{entry.machine!r}, and has {idle:.10g}",
                 )
+        window = window_of(problem, entry)
+        if window is None or entry.end > problem.tolerance.past(window[1]):
+            yield Violation(
+                "window", f"{_placed(problem, entry)} runs while {entry.machine!r} is not available"
+            )
 
 
-def _shift_violations(problem: Problem, steps: list[Step], slack: float) -> Iterator[Violation]:
-    events = [(shift.start, 0, shift.capacity) for shift in problem.shifts]
-    events += [(shift.end, 0, -shift.capacity) for shift in problem.shifts]
+def _shift_violations(problem: Problem, steps: list[Step]) -> Iterator[Violation]:
+    changes = itertools.pairwise([(0.0, 0), *problem.staffing])
+    events = [(time, 0, after - before) for (_, before), (time, after) in changes]
     for step in steps:
-        if step.entry.end - step.entry.start > 2 * slack:
-            events += [(step.entry.start + slack, 1, 0), (step.entry.end - slack, -1, 0)]
+        if step.duration.mean > 0:
+            events += [(step.entry.start, 1, 0), (step.entry.end, -1, 0)]
     running = capacity = 0
     reported = False
     for event, following in itertools.pairwise(sorted(events)):
@@ -177,7 +187,7 @@ def _shift_violations(problem: Problem, steps: list[Step], slack: float) -> Iter
             if running > capacity and not reported:
                 yield Violation(
                     "shift capacity",
-                    f"{running} operations run at time {round(event[0], 4):.10g}, "
+                    f"{running} operations run at time {_time(problem, round(event[0], 4))}, "
                     f"where the shifts allow {capacity}",
                 )
             reported = running > capacity

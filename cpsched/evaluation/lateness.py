@@ -16,6 +16,7 @@ from cpsched.problem.distributions import (
     gamma_excess,
     normal_excess,
 )
+from cpsched.problem.tolerance import ROUNDING
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _TAIL = np.geomspace(1e-13, 0.05, 14)
@@ -56,10 +57,22 @@ class Completion:
         return float(self.mean - self.variance * self.rate + gamma)
 
 
-def tardiness_moments(completion: Completion, due: Distribution) -> Moments:
-    """P(tardy), and the mean and variance of tardiness."""
-    if not np.any(completion.variance):
-        return due.shortfall(completion.mean)
+def tardiness_moments(
+    completion: Completion, due: Distribution, slack: float = ROUNDING
+) -> Moments:
+    """P(tardy), and the mean and variance of tardiness. `slack` is the base of the tolerance."""
+    certain = np.asarray(completion.variance) == 0
+    if certain.all():
+        return due.shortfall(completion.mean, slack)
+    spread = _spread_moments(completion, due)
+    if not certain.any():
+        return spread
+    fixed = due.shortfall(completion.mean, slack)
+    tardy, mean, variance = (np.where(certain, *pair) for pair in zip(fixed, spread, strict=True))
+    return tardy, mean, variance
+
+
+def _spread_moments(completion: Completion, due: Distribution) -> Moments:
     if due.variance == 0:
         return completion.excess(due.mean)
     if completion.rate is None and isinstance(due, Normal):

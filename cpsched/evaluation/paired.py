@@ -12,7 +12,7 @@ def paired_half_widths(
     problem: Problem, schedules: Sequence[Schedule], reference: int, seed: int, samples: int
 ) -> list[float]:
     """For each feasible schedule, the 95 % half-width of its difference from the reference."""
-    valuations = [Valuation(problem, checked_steps(problem, s)[0], seed) for s in schedules]
+    valuations = [Valuation(*checked_steps(problem, s)[:2], seed) for s in schedules]
     differences = [Average() for _ in schedules]
     while differences[0].count < samples:
         blocks = [valuation.simulate_block() for valuation in valuations]

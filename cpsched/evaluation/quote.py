@@ -16,6 +16,7 @@ from cpsched.problem.data import Problem, Schedule
 from cpsched.problem.dates import dated_rows
 from cpsched.problem.distributions import Distribution, Floats
 from cpsched.problem.errors import InputError
+from cpsched.problem.origin import origin_between
 from cpsched.problem.terms import RISKY_FROM
 
 if TYPE_CHECKING:
@@ -45,29 +46,35 @@ class Quote:
 
 def quote(problem: Problem, schedule: Schedule, service_level: float, seed: int = 0) -> Quote:
     level = fields.probability(service_level, "the service level")
-    steps, violations = checked_steps(problem, schedule)
+    moved, steps, violations = checked_steps(problem, schedule)
     if violations:
         raise InputError(f"the schedule is infeasible, so it promises nothing: {violations[0]}")
-    valuation = Valuation(problem, steps, seed)
-    simulated = _simulated(problem, steps, level, seed) if None in valuation.laws else {}
+    valuation, origin = Valuation(moved, steps, seed), origin_between(problem, moved)
+    simulated = _simulated(moved, steps, level, seed) if None in valuation.laws else {}
     rows = []
-    for step, law in zip(valuation.last_steps, valuation.laws, strict=True):
-        due = step.job.due
-        figures = simulated[step.job_index] if law is None else _exact(law, due, level)
+    for job, step, law in zip(problem.jobs, valuation.last_steps, valuation.laws, strict=True):
+        promise, move, safe_move = (
+            simulated[step.job_index] if law is None else _exact(moved, law, step.job.due, level)
+        )
         rows.append(
-            {"name": step.job.name, "completion": step.entry.end, "due": due and due.mean}
-            | dict(zip(("promise", "move", "safe_move"), figures, strict=True))
+            {"name": job.name, "completion": step.entry.end + origin}
+            | {"due": job.due and job.due.mean, "promise": promise + origin}
+            | {"move": move, "safe_move": safe_move}
             | {"method": "simulation" if law is None else "exact"}
         )
     return Quote(level, tuple(dated_rows(rows, ("due", "promise"), problem.calendar)))
 
 
-def _exact(law: Completion, due: Distribution | None, level: float) -> list[float]:
+def _exact(
+    problem: Problem, law: Completion, due: Distribution | None, level: float
+) -> list[float]:
     def move(wanted: float) -> float:
         if due is None:
             return 0.0
         if due.variance == 0:
-            return max(law.quantile(wanted) - due.mean, 0.0)
+            late = law.quantile(wanted) - due.mean
+            on_time = 0.0 if law.variance else problem.tolerance.at_due(due.mean)
+            return late if late > on_time else 0.0
         lateness = WeightedLateness(1.0, law, due)
         return first_time(lambda by: lateness.exceeds(np.array([by]))[0] <= 1 - wanted, law.mean)
 
@@ -81,7 +88,7 @@ def _simulated(
     scenarios, figures = Scenarios(seed, _QUOTE_BLOCK, size), {}
     rank, safe_rank = _assured_rank(size, level), _assured_rank(size, _SAFE_LEVEL)
     for step, ends in scenarios.completions(problem, steps):
-        late = np.maximum(scenarios.lateness(step, ends), 0.0)
+        late = np.maximum(scenarios.lateness(problem, step, ends), 0.0)
         figures[step.job_index] = [_kth(ends, rank), _kth(late, rank), _kth(late, safe_rank)]
     return figures
 

@@ -10,7 +10,7 @@ import numpy as np
 from cpsched.evaluation.closed_form import earliest_allowed
 from cpsched.evaluation.feasibility import Step
 from cpsched.problem.data import Problem
-from cpsched.problem.distributions import Distribution, Floats, rounding_slack
+from cpsched.problem.distributions import Distribution, Floats
 from cpsched.problem.terms import waits_for_plan
 
 Z_95 = 1.959964
@@ -37,7 +37,10 @@ class Scenarios:
         return time.sample_sum(rng, self.size, count)
 
     def completions(self, problem: Problem, steps: list[Step]) -> Iterator[tuple[Step, Floats]]:
-        """Each job's last step and its end in every scenario. Negative draws count as 0."""
+        return ((step, end) for step, end in self.ends(problem, steps) if step.ends_job)
+
+    def ends(self, problem: Problem, steps: list[Step]) -> Iterator[tuple[Step, Floats]]:
+        """Each step and its end in every scenario. Negative draws count as 0."""
         waits = waits_for_plan(problem)
         zero = np.zeros(self.size)
         free: dict[str, Floats] = {}
@@ -51,18 +54,17 @@ class Scenarios:
             np.maximum(end, earliest_allowed(problem, step, waits), out=end)
             end += np.maximum(self.draw(step.duration, step.draws, _DURATION, *stream), 0.0)
             free[step.entry.machine] = end
-            if step.ends_job:
-                yield step, end
-            else:
+            if not step.ends_job:
                 ready[step.job_index] = end
+            yield step, end
 
-    def lateness(self, step: Step, completion: Floats) -> Floats:
-        """Completion minus due date, with rounding noise around 0 removed. 0 without a due date."""
+    def lateness(self, problem: Problem, step: Step, completion: Floats) -> Floats:
+        """Completion minus due date, and 0 within the tolerance. 0 without a due date."""
         due = step.job.due
         if due is None:
             return np.zeros(self.size)
         late = completion - self.draw(due, 1, _DUE, step.job_index, 0)
-        return np.where(np.abs(late) > rounding_slack(due.mean), late, 0.0)
+        return np.where(np.abs(late) > problem.tolerance.at_due(due.mean), late, 0.0)
 
 
 @dataclass

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from cpsched.evaluation.closed_form import completion_sums
-from cpsched.evaluation.feasibility import Step, tolerance
+from cpsched.evaluation.feasibility import Step
 from cpsched.evaluation.lateness import (
     Completion,
     WeightedLateness,
@@ -18,14 +18,10 @@ from cpsched.evaluation.lateness import (
 )
 from cpsched.evaluation.simulation import Z_95, Average, Scenarios, block_size
 from cpsched.problem.data import NO_TIME, Problem
-from cpsched.problem.distributions import Floats, rounding_slack
-from cpsched.problem.terms import RISKY_FROM, RISKY_TO, TERMS, Measure, Term
+from cpsched.problem.distributions import Floats
+from cpsched.problem.terms import DUE_DATE_MEASURES, RISKY_FROM, RISKY_TO, TERMS, Measure, Term
 
 JobMeasures = dict[Measure, float]
-_DUE_DATE_MEASURES = (
-    *(Measure.TARDY, Measure.TARDINESS, Measure.EARLINESS),
-    *(Measure.TARDINESS_VARIANCE, Measure.RISKY),
-)
 _MAXIMA = (Measure.MAKESPAN, Measure.MAX_TARDINESS)
 
 
@@ -41,7 +37,7 @@ def _due_date_measures(late: float, tardiness: float, variance: float, lead: flo
     """`lead` is the mean due date minus the mean completion."""
     risky = float(RISKY_FROM <= late <= RISKY_TO)
     values = late, tardiness, max(tardiness + lead, 0.0), variance, risky
-    return dict(zip(_DUE_DATE_MEASURES, values, strict=True))
+    return dict(zip(DUE_DATE_MEASURES, values, strict=True))
 
 
 @dataclass
@@ -84,14 +80,20 @@ class Valuation:
     def has_exact_terms(self) -> bool:
         return None not in self._exact.values()
 
+    def _lead(self, step: Step, end: float) -> float:
+        """The mean due date minus `end`; 0 within the tolerance, or without a due date."""
+        due = step.job.due
+        if due is None or abs(due.mean - end) <= self.problem.tolerance.at_due(due.mean):
+            return 0.0
+        return due.mean - end
+
     @cached_property
     def _planned(self) -> list[JobMeasures]:
         rows = []
         for step in self.last_steps:
-            due, end = step.job.due, step.entry.end
-            lead = due.mean - end if due else 0.0
-            late = due is not None and -lead > rounding_slack(due.mean)
-            measures = _due_date_measures(float(late), -lead if late else 0.0, 0.0, lead)
+            end = step.entry.end
+            lead = self._lead(step, end)
+            measures = _due_date_measures(float(lead < 0), max(-lead, 0.0) + 0.0, 0.0, lead)
             rows.append(measures | _completion_measures(self.problem, step, end))
         return rows
 
@@ -104,8 +106,9 @@ class Valuation:
             if step.job.due is None:
                 row |= _due_date_measures(0.0, 0.0, 0.0, 0.0)
             elif law is not None:
-                late, mean, variance = map(float, tardiness_moments(law, step.job.due))
-                row |= _due_date_measures(late, mean, variance, step.job.due.mean - law.mean)
+                moments = tardiness_moments(law, step.job.due, self.problem.tolerance.due_base)
+                late, mean, variance = map(float, moments)
+                row |= _due_date_measures(late, mean, variance, self._lead(step, law.mean))
             rows.append(row)
         return rows
 
@@ -119,8 +122,7 @@ class Valuation:
         if term.measure is Measure.SETUP:
             return math.fsum(step.setup.mean for step in self.steps)
         if term.measure is Measure.MOVED:
-            slack = tolerance(self.problem)
-            return float(sum(_has_moved(step, slack) for step in self.steps))
+            return float(sum(_has_moved(self.problem, step) for step in self.steps))
         if term.measure in _MAXIMA:
             return self._expected_maximum(term) if term.expected else self._planned_maximum(term)
         rows = self.exact_jobs if term.expected else self._planned
@@ -163,7 +165,7 @@ class Valuation:
         total = np.zeros(scenarios.size)
         maxima = {measure: np.zeros(scenarios.size) for measure in _MAXIMA}
         for step, end in scenarios.completions(self.problem, self.steps):
-            values = self._record_job(step, end, scenarios.lateness(step, end))
+            values = self._record_job(step, end, scenarios.lateness(self.problem, step, end))
             np.maximum(maxima[Measure.MAKESPAN], end, out=maxima[Measure.MAKESPAN])
             worst = maxima[Measure.MAX_TARDINESS]
             np.maximum(worst, step.job.weight * values[Measure.TARDINESS], out=worst)
@@ -258,8 +260,9 @@ class Valuation:
         return self.objective_samples.half_width + risky_weight * doubt
 
 
-def _has_moved(step: Step, slack: float) -> bool:
+def _has_moved(problem: Problem, step: Step) -> bool:
     previous = step.operation.previous
     return previous is not None and (
-        previous[0] != step.entry.machine or abs(previous[1] - step.entry.start) > slack
+        previous[0] != step.entry.machine
+        or abs(previous[1] - step.entry.start) > problem.tolerance.at(previous[1])
     )

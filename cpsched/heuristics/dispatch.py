@@ -40,7 +40,7 @@ Rule = Callable[[Queue], Floats]  # the job with the least value goes first
 def _apparent_tardiness_cost(queue: Queue) -> Floats:
     """Minus the logarithm of w / p x exp(-slack / (k x mean p)), which cannot underflow."""
     slack = np.maximum(queue.due - queue.later_work - queue.duration - queue.now, 0.0)
-    scale = ATC_LOOK_AHEAD * max(queue.duration.mean(), 1e-12)
+    scale = ATC_LOOK_AHEAD * max(queue.duration.sum() / len(slack), 1e-12)
     return np.asarray(np.log(np.maximum(queue.duration, 1e-12) / queue.weight) + slack / scale)
 
 
@@ -50,11 +50,11 @@ def _moore_hodgson(queue: Queue) -> Floats:
     order = np.argsort(due, kind="stable")
     rank = np.argsort(order).astype(float)
     kept: list[tuple[float, int]] = []
-    end = queue.now
+    end, lengths, dates = float(queue.now), queue.duration.tolist(), due.tolist()
     for index in order.tolist():
-        heapq.heappush(kept, (-queue.duration[index], index))
-        end += queue.duration[index]
-        if end > due[index] + 1e-9:
+        heapq.heappush(kept, (-lengths[index], index))
+        end += lengths[index]
+        if end > dates[index] + 1e-9:
             negative_length, longest = heapq.heappop(kept)
             end += negative_length
             rank[longest] += len(order)
@@ -137,17 +137,18 @@ class _Dispatcher:
     def _serve(self, machine: int, now: float) -> None:
         """Start the most urgent job that the windows and shifts let start; else wait for one."""
         jobs = np.flatnonzero(self.queued[machine])
-        if len(jobs) > 1:
-            urgency = self.rule(self._queue(machine, jobs, now))
-            if self.shop.problem.has_calendars:
-                jobs = jobs[np.lexsort((urgency, -self.favoured[jobs]))]
-            else:
-                jobs = jobs[[urgency.argmin()]]
+        queue, free = self._queue(machine, jobs, now), self.timeline.machine_free.item(machine)
+        turns = [0]
+        if len(jobs) > 1 and self.shop.problem.has_calendars:
+            turns = np.lexsort((self.rule(queue), -self.favoured[jobs])).tolist()
+        elif len(jobs) > 1:
+            turns = [int(self.rule(queue).argmin())]
         delayed: list[float] = []
-        for job in jobs.tolist():
-            operation = int(self.next_operation[job])
-            start = self.timeline.earliest(operation, machine, now)
-            if start <= max(now, self.timeline.ready(operation, machine)):
+        for turn in turns:
+            job, ready = jobs.item(turn), max(free + queue.setup.item(turn), now)
+            start = self.timeline.fitted(machine, ready, queue.duration.item(turn))
+            if start <= ready:
+                operation = self.next_operation.item(job)
                 heapq.heappush(self.events, (self.timeline.place(operation, machine, start), -1))
                 self.waiting -= self.queued[:, job]
                 self.queued[:, job] = False

@@ -9,7 +9,7 @@ from cpsched.heuristics import policy_kernels as policies
 from cpsched.heuristics.floor_kernels import Future, Record, run_floor
 from cpsched.numeric.sampling import duration_rows, setup_rows
 from cpsched.numeric.shop import Shop
-from cpsched.problem.distributions import Distribution, Floats, rounding_slack
+from cpsched.problem.distributions import Distribution, Floats
 from cpsched.problem.errors import InputError
 
 POLICIES = {
@@ -97,7 +97,7 @@ class DynamicShop:
             draws(j.due, 1, 1, i) if j.due else np.full(size, math.inf) for i, j in enumerate(jobs)
         ]
         due = np.array(dates).T.copy()
-        due += rounding_slack(np.minimum(due, _NO_DUE_DATE))
+        due += shop.tolerance.at_due(np.minimum(due, _NO_DUE_DATE))
         release = shop.release[shop.first[:-1]]
         order = np.argsort(release, kind="stable").astype(np.int64)
         for replication, setups in enumerate(self._setup_draws(seed, block, size)):

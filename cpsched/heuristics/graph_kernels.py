@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from cpsched.numeric.cost_kernels import (
     DUE,
     EARLY_SLOPE,
+    LAST_AIM,
     LATE_SLOPE,
-    LATEST,
     LINEAR,
     TARGET,
     WEIGHT,
@@ -36,6 +36,7 @@ class Graph(NamedTuple):
     history: int  # operations at the head of the list that have started
     previous_machine: Ints
     previous_start: Floats
+    tolerance: float
     move_cost: float
     may_wait: bool
     job_move_share: float
@@ -65,7 +66,7 @@ def _fit(graph: Graph, resource: int, start: float, length: float) -> float:
     closes = 0.0
     for index in range(graph.window_start[resource], graph.window_start[resource + 1]):
         closes = graph.windows[index, 1]
-        if max(start, graph.windows[index, 0]) + length <= closes * (1 + 1e-13) + 1e-9:
+        if max(start, graph.windows[index, 0]) + length <= closes:
             return float(max(start, graph.windows[index, 0]))
     return -1.0 - max(start + length - closes, 0.0)
 
@@ -121,9 +122,9 @@ def time_list(graph: Graph, pricing: Pricing, state: Solution, row: int) -> floa
             start, reason = graph.release[operation], -1
         if graph.move_cost > 0 and graph.previous_machine[operation] >= 0:
             stays = graph.previous_machine[operation] == machine
-            if stays and start <= graph.previous_start[operation] + 1e-7:
+            if stays and start <= graph.previous_start[operation] + graph.tolerance:
                 start = graph.previous_start[operation]
-            if not stays or abs(start - graph.previous_start[operation]) > 1e-7:
+            if not stays or abs(start - graph.previous_start[operation]) > graph.tolerance:
                 cost += graph.move_cost
         if graph.has_windows:
             fitted = _fit_calendars(graph, free, machine, start, length)
@@ -184,7 +185,7 @@ def _delay_early_jobs(graph: Graph, pricing: Pricing, state: Solution, row: int)
         if operation + 1 < graph.first[job + 1]:
             end = min(end, state.start[row, operation + 1])
         else:
-            end = min(end, pricing.jobs[job, TARGET], pricing.jobs[job, LATEST] - 1e-6)
+            end = min(end, pricing.jobs[job, TARGET], pricing.jobs[job, LAST_AIM])
             if gain <= 0 and pricing.jobs[job, LINEAR] + pricing.jobs[job, LATE_SLOPE] > 0:
                 end = 0.0
             if gain <= pricing.makespan:

@@ -25,7 +25,7 @@ class GraphWalk:
 
     def __init__(self, costs: Costs, start: Plan, value: float, seed: int) -> None:
         self.shop = shop = costs.shop
-        calendars = [*shop.windows, *shop.lines]
+        calendars = [*shop.usable_windows, *map(shop.lenient, shop.lines)]
         windows = [window for calendar in calendars for window in calendar]
         previous = [shop.previous.get(index, (-1, 0.0)) for index in range(shop.size)]
         indirect = costs.may_wait or shop.problem.has_calendars or shop.has_setups
@@ -49,6 +49,7 @@ class GraphWalk:
             int(shop.started.sum()),
             np.array([machine for machine, _ in previous], np.int64),
             np.array([time for _, time in previous], float),
+            float(shop.tolerance.base),
             float(costs.overall[Measure.MOVED]),
             costs.may_wait,
             0.55 if one_route else 0.04,

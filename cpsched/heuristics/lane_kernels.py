@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from cpsched.numeric.cost_kernels import (
     DUE,
     EARLY_SLOPE,
+    LAST_AIM,
     LATE_SLOPE,
-    LATEST,
     LINEAR,
     TARGET,
     WEIGHT,
@@ -28,6 +28,7 @@ class Lanes(NamedTuple):
     machine: Ints
     opens: Floats
     closes: Floats
+    latest: Floats  # with the tolerance
     duration: Floats  # by machine and job
     variance: Floats
     credit: Floats
@@ -92,7 +93,7 @@ def price_lane(
             job = state.jobs[row, position]
             lateness = state.ends[position] - pricing.jobs[job, DUE]
             worst = max(worst, pricing.jobs[job, WEIGHT] * lateness)
-    if end > lanes.closes[lane] * (1 + 1e-13) + 1e-9:
+    if end > lanes.latest[lane]:
         cost += pricing.penalty * (0.05 + (end - lanes.closes[lane]) / pricing.typical)
     state.summary[row, COST], state.summary[row, END], state.summary[row, WORST] = cost, end, worst
     return cost
@@ -129,7 +130,7 @@ def _delay_early_jobs(pricing: Pricing, state: LaneState, row: int, cap: float) 
             wanted[position] = corners[size - 1]
     idle = max(cap, state.ends[count - 1]) - work[count - 1]
     for position in range(count - 1, -1, -1):
-        latest = pricing.jobs[state.jobs[row, position], LATEST] * (1 - 2e-13) - 1e-9
+        latest = pricing.jobs[state.jobs[row, position], LAST_AIM]
         idle = min(idle, wanted[position], latest - work[position])
         idle = max(idle, state.ends[position] - work[position])
         state.ends[position] = idle + work[position]

@@ -30,6 +30,7 @@ class LaneWalk:
             machine.astype(np.int64),
             opens.astype(float),
             closes.astype(float),
+            shop.tolerance.past(closes.astype(float)),
             shop.duration.T.copy(),
             shop.variance.T.copy(),
             costs.credits.T.copy(),

@@ -12,27 +12,21 @@ from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.grid import objective_step
 from cpsched.numeric.shop import Plan
+from cpsched.problem.cost_scale import CostScale
 from cpsched.problem.errors import CertificateError
 
-ABSOLUTE_GAP = 1e-6
 Witness = dict[str, Any]
 # Bounds of these kinds rest on a solver's word. All others can be recomputed from their witness.
 SOLVER_PROOFS = ("cp-sat", "set-partitioning", "branching")
 
 
-def is_closed(value: float, bound: float, gap: float) -> bool:
-    return math.isfinite(value) and value - bound <= max(gap * abs(value), ABSOLUTE_GAP)
-
-
-def bound_noise(value: float) -> float:
-    """How far floating-point error can lift a bound above the value that it equals."""
-    return 1e-8 + 1e-9 * abs(value)
-
-
 def rounded_up(bound: float, step: float | None) -> float:
+    """To a whole number of steps. A bound that rounding has lifted past one comes back to it."""
     if step is None or not math.isfinite(bound):
         return bound
-    return max(bound, math.ceil((bound - bound_noise(bound)) / step - 1e-6) * step)
+    noise = 1e-8 + 1e-9 * abs(bound) + 1e-6 * step
+    whole = math.ceil((bound - noise) / step) * step
+    return whole if step > 1e3 * noise else max(bound, whole)
 
 
 class Board:
@@ -49,8 +43,8 @@ class Board:
         self.costs, self.shop, self.gap = costs, costs.shop, gap
         self._judge, self._clock, self._on_change = judge, clock, on_change
         self._lock = threading.RLock()
+        self.scale = CostScale(self.shop.problem)
         self.satisfied_by_any_plan = False
-        self.enough = math.inf  # a bound that ends the search
         self.plan: Plan | None = None
         self.value = math.inf
         self.bound = 0.0
@@ -69,13 +63,20 @@ class Board:
 
     @property
     def closed(self) -> bool:
-        if self.bound >= self.enough or (self.satisfied_by_any_plan and self.plan is not None):
+        if self.bound == math.inf or (self.satisfied_by_any_plan and self.plan is not None):
             return True
-        return is_closed(self.value, self.bound, self.gap)
+        return self.scale.is_closed(self.value, self.bound, self.gap)
+
+    def noise(self, value: float) -> float:
+        """How far a true bound can be above the best plan's value."""
+        latest = 0.0 if self.plan is None else float(self.shop.ends(self.plan).max())
+        return self.scale.noise(value, latest)
 
     def closing_bound(self, value: float) -> float:
         """A bound this high closes the gap to `value`."""
-        return value - max(0.999 * (self.step or 0), 0.9 * self.gap * value, 5e-7)
+        return value - max(
+            0.999 * (self.step or 0), 0.9 * self.gap * value, self.scale.negligible / 2
+        )
 
     @property
     def relative_gap(self) -> float:
@@ -86,14 +87,22 @@ class Board:
             return self.plan, self.value
 
     def certificate(self) -> tuple[float, dict[str, Any]]:
-        """The bound, and a result's account of it."""
+        """The bound as stated, and a result's account of it."""
         with self._lock:
             witnessed, witness = self.witnessed
-            return self.bound, {
+            return self.shop.stated_cost(self.bound), {
                 "method": witness["method"] if witnessed >= self.bound else self.proof["method"],
-                "witnessed_bound": float(witnessed) if witnessed < math.inf else None,
+                "witnessed_bound": self.shop.stated_cost(float(witnessed))
+                if witnessed < math.inf
+                else None,
                 "witness": witness,
             }
+
+    def forget_bounds(self) -> None:
+        """After a contradiction, none can be relied on."""
+        with self._lock:
+            self.bound, self.proof = 0.0, {"method": "zero"}
+            self.witnessed = self.bound, self.proof
 
     def offer(self, plan: Plan | None) -> float:
         """Judge a plan, keep it if it is the best so far, and return its value."""
@@ -106,7 +115,7 @@ class Board:
 
     def prove(self, bound: float, proof: Witness) -> None:
         """Record a lower bound. inf says that the problem is infeasible."""
-        bound = rounded_up(bound, self.step)
+        bound = rounded_up(bound - self.costs.rounding, self.step)
         with self._lock:
             if proof["method"] not in SOLVER_PROOFS and bound > self.witnessed[0]:
                 self.witnessed = bound, proof
@@ -115,10 +124,11 @@ class Board:
                 self._changed()
 
     def _changed(self) -> None:
-        if self.bound > self.value + bound_noise(self.value):
+        if self.bound > self.value and not self.bound - self.value < self.noise(self.bound):
+            bound, value = map(self.shop.stated_cost, (self.bound, self.value))
             raise CertificateError(
-                f"the {self.proof['method']} bound {self.bound!r} is above the exact value "
-                f"{self.value!r} of a feasible schedule; please report this problem"
+                f"the {self.proof['method']} bound {bound!r} is above the exact value {value!r} "
+                "of a feasible schedule; please report this problem"
             )
         self._on_change(self)
         if self.closed:

@@ -9,13 +9,14 @@ from scipy import special
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.grid import Grid
 from cpsched.numeric.jit import kernel
-from cpsched.problem.distributions import Floats, rounding_slack
+from cpsched.problem.distributions import Floats
 from cpsched.problem.terms import RISKY_FROM, RISKY_TO, Measure
 
 # Columns of Pricing.jobs.
 DUE, OVERDUE, LINEAR, TARDINESS, EARLINESS, TARDY, LATEST, WEIGHT = range(8)
 TARGET, EARLY_SLOPE, LATE_SLOPE = range(8, 11)
 DUE_VARIANCE, P_TARDY, MEAN_TARDINESS, VARIANCE, RISKY, SERVICE_Z = range(11, 17)
+LAST_AIM = 17  # waiting on purpose stops at the limit itself, short of the tolerance
 
 
 class Pricing(NamedTuple):
@@ -49,13 +50,17 @@ def make_pricing(costs: Costs, horizon: float, penalty: float, tabulate: bool = 
     late_slope = plain[Measure.TARDINESS] + expected[Measure.TARDINESS]
     late_slope += (plain[Measure.TARDY] + expected[Measure.TARDY]) / shop.typical_duration
     levels = [job.service_level for job in shop.problem.jobs]
-    columns = [due, due + rounding_slack(due), costs.linear]
+    columns = [due, due + costs.due_slack, costs.linear]
     columns += [plain[m] for m in (Measure.TARDINESS, Measure.EARLINESS, Measure.TARDY)]
-    columns += [costs.latest + rounding_slack(np.minimum(costs.latest, 1e18)), costs.job_weight]
+    columns += [costs.latest, costs.job_weight]
     columns += [target, plain[Measure.EARLINESS] + expected[Measure.EARLINESS], late_slope]
     columns += [costs.due_variance, expected[Measure.TARDY], expected[Measure.TARDINESS]]
     columns += [expected[Measure.TARDINESS_VARIANCE], expected[Measure.RISKY]]
     columns.append(np.array([special.ndtri(1 - p + 1e-9) if p else np.inf for p in levels]))
+    latest = np.minimum(costs.latest, 1e100)
+    deadlines = [math.inf if job.deadline is None else job.deadline for job in shop.problem.jobs]
+    by_deadline = latest == shop.tolerance.past(np.array(deadlines))
+    columns.append(np.where(by_deadline, deadlines, latest - shop.tolerance.at(latest)))
     overall = (costs.overall[m] for m in (Measure.MAKESPAN, Measure.MAX_TARDINESS, Measure.SETUP))
     return Pricing(
         np.ascontiguousarray(np.array(columns).T),
@@ -74,7 +79,7 @@ def job_cost(pricing: Pricing, job: int, end: float, variance: float) -> float:
     cost: float = jobs[job, LINEAR] * end
     if end > jobs[job, OVERDUE]:
         cost += jobs[job, TARDINESS] * (end - jobs[job, DUE]) + jobs[job, TARDY]
-    else:
+    elif end < jobs[job, DUE]:
         cost += jobs[job, EARLINESS] * (jobs[job, DUE] - end)
     if end > jobs[job, LATEST]:
         cost += pricing.penalty * (1 + (end - jobs[job, LATEST]) / pricing.typical)

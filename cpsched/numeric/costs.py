@@ -14,12 +14,14 @@ from cpsched.evaluation.closed_form import sum_family
 from cpsched.evaluation.lateness import Completion, first_time, tardiness_moments
 from cpsched.numeric.shop import Plan, Shop
 from cpsched.problem.data import CompletionNoise
-from cpsched.problem.distributions import Floats, Moments, Normal, normal_excess, rounding_slack
-from cpsched.problem.terms import RISKY_FROM, RISKY_TO, Measure, active_terms, waits_for_plan
-
-_CURVED = (
-    *(Measure.TARDY, Measure.TARDINESS, Measure.EARLINESS),
-    *(Measure.TARDINESS_VARIANCE, Measure.RISKY),
+from cpsched.problem.distributions import Floats, Moments, Normal, normal_excess
+from cpsched.problem.terms import (
+    DUE_DATE_MEASURES,
+    RISKY_FROM,
+    RISKY_TO,
+    Measure,
+    active_terms,
+    waits_for_plan,
 )
 
 
@@ -37,10 +39,11 @@ class Costs:
         jobs = problem.jobs
         self.due = np.array([job.due.mean if job.due else math.inf for job in jobs])
         self.due_variance = np.array([job.due.variance if job.due else 0.0 for job in jobs])
+        self.due_slack: Floats = shop.tolerance.at_due(np.minimum(self.due, 1e100))
         self.job_weight = np.array([job.weight for job in jobs])
         self.linear, self.constant = np.zeros(len(jobs)), 0.0
-        self.plain = {measure: np.zeros(len(jobs)) for measure in _CURVED}
-        self.expected = {measure: np.zeros(len(jobs)) for measure in _CURVED}
+        self.plain = {measure: np.zeros(len(jobs)) for measure in DUE_DATE_MEASURES}
+        self.expected = {measure: np.zeros(len(jobs)) for measure in DUE_DATE_MEASURES}
         self.overall = dict.fromkeys(
             (Measure.MAKESPAN, Measure.MAX_TARDINESS, Measure.SETUP, Measure.MOVED), 0.0
         )
@@ -48,7 +51,7 @@ class Costs:
             weights = weight * np.array([term.job_weight(problem, job) for job in jobs])
             if term.measure in self.overall:
                 self.overall[term.measure] += weight
-            elif term.measure in _CURVED:
+            elif term.measure in DUE_DATE_MEASURES:
                 side = self.expected if term.expected else self.plain
                 side[term.measure] += weights * np.isfinite(self.due)
             else:
@@ -59,6 +62,8 @@ class Costs:
         lead = (quantity - 1) / (2 * quantity) if problem.batch_completion == "unit" else 0.0
         # What a job saves for each unit of its last operation's time, when units leave early.
         self.unit_credit: Floats = self.linear * lead
+        # Flow time is an end less a release. This is what a sum of such differences can lose.
+        self.rounding = 4e-15 * abs(self.constant)
         self.noise = problem.completion_noise
         self.regime = self._find_regime()
         self._fold_certain_terms()
@@ -187,18 +192,22 @@ class Costs:
         """
         due = self.shop.problem.jobs[job].due
         assert due is not None
+        base, slack = self.shop.tolerance.due_base, self.due_slack[job]
         if self.regime is Regime.PLANNED:
-            return tardiness_moments(Completion.around(early, self.noise), due)
+            return tardiness_moments(Completion.around(early, self.noise), due, base)
         most = self.most_variance(late) + due.variance
         if self._normal:
             least = self._least_variance(job, early)
             least = least if variance is None else np.maximum(least, variance)
-            tardy, mean, spread = normal_excess(early - due.mean, np.sqrt(least + due.variance))
-            widest = normal_excess(early - due.mean, np.sqrt(most))[0]
+            tardy, mean, spread = normal_excess(
+                early - due.mean, np.sqrt(least + due.variance), slack
+            )
+            widest = normal_excess(early - due.mean, np.sqrt(most), slack)[0]
             return np.minimum(tardy, widest), mean, spread
         # Cantelli's inequality for the probability, Jensen's for the mean.
-        lead = np.maximum(early - due.mean - rounding_slack(due.mean), 0.0)
-        return lead**2 / np.maximum(lead**2 + most, 1e-300), due.shortfall(early)[1], 0 * lead
+        lead = np.maximum(early - due.mean - slack, 0.0)
+        tardy = lead**2 / np.maximum(lead**2 + most, 1e-300)
+        return tardy, due.shortfall(early, base)[1], 0 * lead
 
     def curve_floor(self, job: int, early: Any, late: Any, variance: Any = None) -> Floats:
         """A floor under the job's expected terms, if it is planned to end in [early, late].
@@ -239,18 +248,23 @@ class Costs:
     def plain_floor(self, job: Any, early: Any, late: Any) -> Floats:
         """The same for the linear and plain terms. `job` may be an array."""
         due = np.minimum(self.due[job], 1e100)
-        overdue = early - due > rounding_slack(due)
+        overdue, ahead = early - due > self.due_slack[job], due - late > self.due_slack[job]
         return np.asarray(
             self.linear[job] * early
             + overdue * self.plain[Measure.TARDINESS][job] * (early - due)
             + overdue * self.plain[Measure.TARDY][job]
-            + self.plain[Measure.EARLINESS][job] * np.maximum(due - late, 0.0)
+            + ahead * self.plain[Measure.EARLINESS][job] * np.maximum(due - late, 0.0)
         )
+
+    def weighted_tardiness(self, job: Any, end: Any) -> Floats:
+        """What the maximum tardiness is taken over."""
+        late = end - self.due[job]
+        return np.asarray(self.job_weight[job] * np.where(late > self.due_slack[job], late, 0.0))
 
     def floor(self, job: int, early: Any, late: Any, variance: Any = None) -> Floats:
         """A floor under all of a job's cost but its unit credit; inf past its latest end."""
         cost = self.plain_floor(job, early, late) + self.curve_floor(job, early, late, variance)
-        return np.where(early <= self.latest[job] + rounding_slack(early), cost, math.inf)
+        return np.where(early <= self.latest[job], cost, math.inf)
 
     def floor_from(self, job: int, time: float) -> float:
         """A floor under the job's cost if it ends at `time` or at any time after it."""
@@ -262,11 +276,11 @@ class Costs:
         latest = np.full(self.shop.job_count, math.inf)
         for index, job in enumerate(self.shop.problem.jobs):
             if job.deadline is not None:
-                latest[index] = job.deadline
+                latest[index] = self.shop.tolerance.past(job.deadline)
             if job.service_level is not None:
                 breaks = partial(self._too_risky, index, 1 - job.service_level + 1e-9)
                 limit = -1.0 if breaks(0.0) else first_time(breaks, self.due[index])
-                latest[index] = min(latest[index], limit - rounding_slack(min(limit, 1e18)))
+                latest[index] = min(latest[index], limit)
         return latest
 
     def _too_risky(self, job: int, allowed: float, time: float) -> bool:
@@ -316,12 +330,13 @@ class Costs:
         shop, jobs = self.shop, np.arange(self.shop.job_count)
         ends = shop.ends(plan)[shop.last]
         moved = sum(
-            plan.machine[index] != machine or abs(plan.start[index] - start) > 1e-6
+            plan.machine[index] != machine
+            or abs(plan.start[index] - start) > shop.tolerance.at(start)
             for index, (machine, start) in shop.previous.items()
         )
         measures = {
             Measure.MAKESPAN: ends.max(),
-            Measure.MAX_TARDINESS: (self.job_weight * np.maximum(ends - self.due, 0.0)).max(),
+            Measure.MAX_TARDINESS: self.weighted_tardiness(jobs, ends).max(),
             Measure.SETUP: shop.setups[shop.setup_indices(plan)].sum() if shop.has_setups else 0,
             Measure.MOVED: moved,
         }
@@ -335,7 +350,7 @@ class Costs:
     def value(self, plan: Plan) -> float:
         """The plan's cost under these floors; inf if a job ends too late."""
         ends = self.shop.ends(plan)[self.shop.last]
-        if (ends > self.latest + rounding_slack(ends)).any():
+        if (ends > self.latest).any():
             return math.inf
         curves = (
             self.curve_floor(j, ends[j], ends[j]) for j in np.flatnonzero(self.curved).tolist()

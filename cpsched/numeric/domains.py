@@ -19,14 +19,14 @@ def latest_completions(costs: Costs, ceiling: float) -> Floats:
     if not math.isfinite(ceiling) or not np.isfinite(least).all():
         return latest
     spare = ceiling * (1 + 1e-9) + 1e-9 - costs.constant + costs.credits.max(axis=1).sum()
-    spare -= least.sum()
+    spare += 2 * costs.rounding - least.sum()
     for job in range(shop.job_count):
         begin = shop.earliest_completion[job]
         for _ in range(2):
             times = np.linspace(min(begin, latest[job]), latest[job], 33)
             extra = costs.floor(job, times, math.inf) - least[job]
             extra += costs.overall[Measure.MAKESPAN] * times
-            worst = costs.job_weight[job] * np.maximum(times - costs.due[job], 0.0)
+            worst = costs.weighted_tardiness(job, times)
             too_dear = extra + costs.overall[Measure.MAX_TARDINESS] * worst > spare
             if not too_dear.any():
                 break

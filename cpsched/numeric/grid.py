@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from cpsched.numeric.costs import Costs
+from cpsched.numeric.shop import Shop
 from cpsched.problem.distributions import Floats
 from cpsched.problem.terms import Measure
 
@@ -40,7 +41,7 @@ def time_unit(costs: Costs, with_due_dates: bool = False) -> float | None:
     shop = costs.shop
     times = [shop.duration[shop.eligible], shop.setups.ravel(), shop.release]
     times += [np.ravel(windows) for windows in shop.windows]
-    times.append(np.array([time for time, _ in shop.capacity_steps]))
+    times.append(np.array([t for shift in shop.problem.shifts for t in (shift.start, shift.end)]))
     times.append(np.array([start for _, start in shop.previous.values()]))
     if with_due_dates or costs.may_wait:
         priced = np.any([weights > 0 for weights in costs.plain.values()], axis=0)
@@ -85,10 +86,22 @@ class Grid:
 
     def down(self, time: Any) -> Any:
         """Times as ticks, forgiving rounding noise. inf becomes NEVER."""
-        return np.floor(np.minimum(np.asarray(time) / self.tick + 1e-7, NEVER)).astype(np.int64)
+        return np.floor(np.clip(np.asarray(time) / self.tick + 1e-7, -NEVER, NEVER)).astype(
+            np.int64
+        )
 
     def up(self, time: Any) -> Any:
-        return np.ceil(np.minimum(np.asarray(time) / self.tick - 1e-7, NEVER)).astype(np.int64)
+        return np.ceil(np.clip(np.asarray(time) / self.tick - 1e-7, -NEVER, NEVER)).astype(np.int64)
+
+    def around(self, time: float, slack: float) -> tuple[int, int]:
+        """The first and last tick that stand for times within `slack` of `time`."""
+        first = self.up(time - slack) if self.exact else self.down(time - slack)
+        return int(first), int(self.down(time + slack))
+
+    def stored(self, shop: Shop, ticks: int) -> dict[str, Any]:
+        """What the numbers in a witness mean."""
+        frame = {"origin": shop.origin, "cost_unit": shop.cost_unit}
+        return frame | {"tick": float(self.tick), "ticks": ticks}
 
     def span(self, ticks: Any) -> tuple[Floats, Floats]:
         """The true ends that a rounded end stands for."""

@@ -37,6 +37,19 @@ def _root() -> Path | None:
     return None
 
 
+@cache
+def _processor() -> tuple[str | None, ...]:
+    """Numba compiles anew for each kind of processor, and a home folder may serve several."""
+    from llvmlite import binding
+
+    overrides = (f"NUMBA_{name}" for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX"))
+    try:
+        features = binding.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = None
+    return platform.machine(), binding.get_host_cpu_name(), features, *map(os.getenv, overrides)
+
+
 def _source(module: str) -> Path:
     return _PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")
 
@@ -48,7 +61,7 @@ def cache_folder(module: str) -> Path | None:
     if root is None:
         return None
     own = _source(module)
-    setting = sys.version, platform.machine(), metadata.version("numba"), str(own)
+    setting = sys.version, _processor(), metadata.version("numba"), str(own)
     digest = hashlib.sha256(repr(setting).encode())
     for source in (own, *map(_source, _IMPORTED_KERNELS.findall(own.read_text("utf-8")))):
         digest.update(source.read_bytes() + str(source.stat().st_mtime).encode())

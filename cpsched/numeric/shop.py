@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpsched.problem import limits
+from cpsched.problem.cost_scale import CostScale, in_cost_unit
 from cpsched.problem.data import Entry, Problem, Schedule, Window
 from cpsched.problem.distributions import Distribution, Floats
 from cpsched.problem.errors import InputError
+from cpsched.problem.origin import from_origin
 from cpsched.problem.parsing import merge_windows
 
 Ints = NDArray[np.int64]
@@ -27,8 +29,19 @@ class Plan(NamedTuple):
 
 
 class Shop:
+    """`problem` is the `stated` one with times from the origin, and costs in their own unit."""
+
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self.stated, self.origin, self.cost_unit, self._offset = problem, 0.0, 1.0, 0.0
+        if problem.origin is None:
+            scale = CostScale(moved := from_origin(problem))
+            self.origin, self.cost_unit, self._offset = (
+                moved.origin or 0.0,
+                scale.unit,
+                scale.offset,
+            )
+            problem = in_cost_unit(moved, scale.unit)
+        self.problem, self.tolerance = problem, problem.tolerance
         jobs = problem.jobs
         lengths = [len(job.operations) for job in jobs]
         self.job_count, self.machine_count = len(jobs), len(problem.machines)
@@ -39,6 +52,12 @@ class Shop:
         self.windows = [ALWAYS if m.available is None else m.available for m in problem.machines]
         self._read_operations()
         self._read_setups()
+
+    def stated_cost(self, cost: float) -> float:
+        return cost * self.cost_unit + self._offset
+
+    def own_cost(self, stated: float) -> float:
+        return (stated - self._offset) / self.cost_unit
 
     def _read_operations(self) -> None:
         problem = self.problem
@@ -64,9 +83,28 @@ class Shop:
             if operation.previous and problem.objective.get("moved_operations"):
                 machine, start = operation.previous
                 self.previous[index] = problem.machine_index[machine], start
+        self._trim_history()
         self.eligible = np.isfinite(self.duration)
         self.shortest: Floats = self.duration.min(axis=1)
         self.longest: Floats = np.where(self.eligible, self.duration, 0.0).max(axis=1)
+
+    def _trim_history(self) -> None:
+        """Recorded times may overlap within the tolerance. The methods need them not to."""
+        history = np.flatnonzero(self.started)
+        machines = self.duration[history].argmin(axis=1)
+        middles = self.release[history] + self.duration[history, machines] / 2
+        following: dict[tuple[str, int], float] = {}
+        for row in np.argsort(middles, kind="stable")[::-1]:
+            index, machine = history[row], machines[row]
+            keys, start = (("job", self.job_of[index]), ("machine", machine)), self.release[index]
+            for limit in (following[key] for key in keys if key in following):
+                if (
+                    0
+                    < start + self.duration[index, machine] - limit
+                    <= self.tolerance.of_row(limit)
+                ):
+                    self.duration[index, machine] = max(limit - start, 0.0)
+            following |= dict.fromkeys(keys, start)
 
     def _read_setups(self) -> None:
         """Family 0 stands for all that no setup names. The last row is an empty machine."""
@@ -139,11 +177,16 @@ class Shop:
 
     @cached_property
     def capacity_steps(self) -> list[tuple[float, int]]:
-        """(time, capacity from then on) of the shifts, starting at time 0."""
-        steps = {0.0: 0}
-        for shift in self.problem.shifts:
-            steps[shift.start], steps[shift.end] = min(shift.capacity, self.machine_count), 0
-        return sorted(steps.items())
+        """(time, capacity from then on) of the shifts, from time 0 and with the tolerance."""
+        return [(time, min(staff, self.machine_count)) for time, staff in self.problem.staffing]
+
+    @cached_property
+    def usable_windows(self) -> list[tuple[Window, ...]]:
+        """The windows, closing late by the tolerance."""
+        return [self.lenient(windows) for windows in self.windows]
+
+    def lenient(self, windows: tuple[Window, ...]) -> tuple[Window, ...]:
+        return tuple((opens, self.tolerance.past(closes)) for opens, closes in windows)
 
     @cached_property
     def longest_setup(self) -> Floats:
@@ -177,7 +220,7 @@ class Shop:
         if shifts := self.problem.shifts:
             needs_shift = self.shortest[self.last] > 0
             closing[needs_shift] = np.minimum(closing[needs_shift], shifts[-1].end)
-        return np.asarray(closing)
+        return np.asarray(self.tolerance.past(closing))
 
     @cached_property
     def typical_duration(self) -> float:
@@ -207,17 +250,21 @@ class Shop:
         return self.setup_group[plan.machine], before, np.where(self.started, 0, family)
 
     def schedule(self, plan: Plan) -> Schedule:
+        """For the stated problem."""
+        return self.rows(plan, self.origin)
+
+    def rows(self, plan: Plan, origin: float = 0.0) -> Schedule:
         jobs, machines, ends = self.problem.jobs, self.problem.machines, self.ends(plan)
         order = plan.order[np.argsort((plan.start + ends)[plan.order], kind="stable")]
         columns = self.job_of, np.arange(self.size) - self.first[self.job_of], plan.machine
         rows = zip(*(part[order].tolist() for part in (*columns, plan.start, ends)), strict=True)
         return tuple(
-            Entry(jobs[job].name, step, machines[machine].name, start, end)
+            Entry(jobs[job].name, step, machines[machine].name, start + origin, end + origin)
             for job, step, machine, start, end in rows
         )
 
     def plan(self, entries: list[Entry]) -> Plan:
-        """The plan of a feasible schedule whose entries are in running order."""
+        """The plan of a feasible schedule with entries in running order and from the origin."""
         index = self.problem.job_index
         order = np.array([self.first[index[e.job]] + e.operation for e in entries], np.int64)
         machine, start = np.zeros(self.size, np.int64), np.zeros(self.size)

@@ -6,7 +6,9 @@ import math
 import numpy as np
 
 from cpsched.numeric.shop import Ints, Plan, Shop
-from cpsched.problem.distributions import Floats, rounding_slack
+from cpsched.problem.distributions import Floats
+
+_BLUR = 1e-14  # times this near, as a share, are one time in the shifts
 
 
 class Timeline:
@@ -39,27 +41,30 @@ class Timeline:
         if shop.started[operation]:
             return float(shop.release[operation])
         start = max(self.ready(operation, machine), wanted)
-        length = float(shop.duration[operation, machine])
+        return self.fitted(machine, start, float(shop.duration[operation, machine]))
+
+    def fitted(self, machine: int, start: float, length: float) -> float:
+        """The first time from `start` at which the windows and shifts have room."""
+        shop = self.shop
         while shop.problem.has_calendars and start < math.inf:
             start = self._in_window(machine, start, length)
-            later = self._with_room(start, length) if shop.problem.shifts else start
-            if later == start:
+            if not shop.problem.shifts or (later := self._with_room(start, length)) == start:
                 break
             start = later
         return start
 
     def _in_window(self, machine: int, start: float, length: float) -> float:
-        windows = self.shop.windows[machine]
+        windows = self.shop.usable_windows[machine]
         for index in range(max(bisect.bisect(windows, (start, math.inf)) - 1, 0), len(windows)):
             opens, closes = windows[index]
-            if max(start, opens) + length <= closes + rounding_slack(start + length):
-                return max(start, opens)
+            if (begin := start if start > opens else opens) + length <= closes:
+                return begin
         return math.inf
 
     def _with_room(self, start: float, length: float) -> float:
         if length == 0 or start == math.inf:
             return start
-        times, slack = self._times, rounding_slack(start + length)
+        times, slack = self._times, _BLUR * (start + length)
         index = bisect.bisect(times, start + slack) - 1
         while index < len(times) and times[index] < start + length - slack:
             if self._room[index] <= 0:
@@ -83,8 +88,8 @@ class Timeline:
         return end
 
     def _cut(self, time: float) -> int:
-        index = bisect.bisect(self._times, time + rounding_slack(time)) - 1
-        if self._times[index] < time - rounding_slack(time):
+        index = bisect.bisect(self._times, time + _BLUR * time) - 1
+        if self._times[index] < time - _BLUR * time:
             index += 1
             self._times.insert(index, time)
             self._room.insert(index, self._room[index - 1])

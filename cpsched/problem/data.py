@@ -1,11 +1,13 @@
 """A validated problem and a schedule, as frozen data."""
 
+import bisect
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 from cpsched.problem.distributions import Distribution, Fixed
+from cpsched.problem.tolerance import Tolerance
 
 Window = tuple[float, float]
 NO_TIME = Fixed(0.0)
@@ -48,6 +50,12 @@ class Job:
     deadline: float | None = None
     service_level: float | None = None
 
+    @property
+    def arrival(self) -> float:
+        """The release, unless the job did start before it: what has happened was possible."""
+        started = self.operations[0].started
+        return self.release if started is None else min(self.release, started)
+
     def draws(self, operation: Operation) -> int:
         """How many draws of its duration an operation takes."""
         return 1 if operation.started is not None else self.quantity
@@ -89,6 +97,9 @@ class Problem:
     completion_noise: CompletionNoise | None = None
     now: float = 0.0
     calendar: Calendar | None = None
+    # No document has these two. `origin` is what `from_origin` took off all times.
+    origin: float | None = None
+    legacy: bool = False  # read as version 0.1 did, to verify its results
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {len(self.jobs)} jobs, {len(self.machines)} machines>"
@@ -123,6 +134,27 @@ class Problem:
     @cached_property
     def has_calendars(self) -> bool:
         return bool(self.shifts) or any(m.available is not None for m in self.machines)
+
+    @cached_property
+    def longest_duration(self) -> float:
+        return max(time.mean for operation in self.operations() for time in operation.durations)
+
+    @cached_property
+    def tolerance(self) -> Tolerance:
+        return Tolerance.of(self.longest_duration, self.origin or 0.0, self.legacy)
+
+    @cached_property
+    def staffing(self) -> list[tuple[float, int]]:
+        """(time, capacity from then on) from time 0. Each shift ends late by the tolerance."""
+        starts = [shift.start for shift in self.shifts]
+        ends = [self.tolerance.past(shift.end) for shift in self.shifts]
+        steps: list[tuple[float, int]] = []
+        for time in sorted({0.0, *starts, *ends}):
+            present = self.shifts[bisect.bisect(ends, time) : bisect.bisect(starts, time)]
+            capacity = max((shift.capacity for shift in present), default=0)
+            if not steps or steps[-1][1] != capacity:
+                steps.append((time, capacity))
+        return steps
 
     @cached_property
     def units(self) -> int:

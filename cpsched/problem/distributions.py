@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from cpsched.problem.errors import InputError
+from cpsched.problem.tolerance import ROUNDING, rounding_slack
 
 Floats = NDArray[np.float64]
 Moments = tuple[Floats, Floats, Floats]
@@ -19,19 +20,14 @@ Moments = tuple[Floats, Floats, Floats]
 _LONGEST_EXPLICIT_SUM = 200
 
 
-def rounding_slack(time: Any) -> Any:
-    """How far a sum of decimals may pass `time` by rounding alone, and still be on time."""
-    return 1e-9 + 1e-13 * abs(time)
-
-
 def normal_density(z: Any) -> Any:
     return np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
 
 
-def normal_excess(mean: Any, sd: Any) -> Moments:
-    """P(X > 0), E[X+] and Var[X+] of a normal X. The standard deviation may be 0."""
+def normal_excess(mean: Any, sd: Any, slack: float = ROUNDING) -> Moments:
+    """P(X > 0), E[X+] and Var[X+] of a normal X. With no spread, X must pass `slack`."""
     mean, sd = np.asarray(mean, float), np.asarray(sd, float)
-    certain = np.where(mean > rounding_slack(0.0), 40.0, -40.0)
+    certain = np.where(mean > slack, 40.0, -40.0)
     z = np.clip(np.where(sd > 0, mean / np.where(sd > 0, sd, 1.0), certain), -40, 40)
     above, below, density = special.ndtr(z), special.ndtr(-z), normal_density(z)
     spread = above + z * z * above * below + z * density * (below - above) - density**2
@@ -83,11 +79,14 @@ class Distribution(ABC):
     def _shortfall(self, time: Floats) -> Moments:
         """P(X < time), and the mean and variance of (time - X)+, for a continuous X."""
 
-    def shortfall(self, time: Any) -> Moments:
-        """As a due date: P(tardy), and the mean and variance of tardiness, at each `time`."""
+    def shortfall(self, time: Any, slack: float = ROUNDING) -> Moments:
+        """As a due date: P(tardy), and the mean and variance of tardiness, at each `time`.
+
+        `slack` is the base of the tolerance, which matters only for a discrete date.
+        """
         time = np.asarray(time, float)
         atoms = self.atoms
-        return self._shortfall(time) if atoms is None else _atoms_shortfall(atoms, time)
+        return self._shortfall(time) if atoms is None else _atoms_shortfall(atoms, time, slack)
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return self.quantile(rng.random(size))
@@ -109,9 +108,9 @@ class Distribution(ABC):
         object.__setattr__(self, "variance", float(variance))
 
 
-def _atoms_shortfall(atoms: Floats, time: Floats) -> Moments:
+def _atoms_shortfall(atoms: Floats, time: Floats, slack: float = ROUNDING) -> Moments:
     """`atoms` is sorted."""
-    count = np.searchsorted(atoms + rounding_slack(atoms), time, side="left")
+    count = np.searchsorted(atoms + rounding_slack(atoms, slack), time, side="left")
     centred = atoms - atoms[0]
     share = count / len(atoms)
     first = np.concatenate(([0.0], np.cumsum(centred)))[count] / np.maximum(count, 1)

@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class InputError(ValueError):
@@ -10,7 +11,12 @@ class InputError(ValueError):
 
 
 class CertificateError(RuntimeError):
-    """A bound contradicts a known schedule: a fault in cpsched or in the solver."""
+    """A bound contradicts a known schedule: a fault in cpsched or in the solver.
+
+    `result` has the best schedule that was found, if any, with no bound but 0.
+    """
+
+    result: Any = None
 
 
 @contextmanager

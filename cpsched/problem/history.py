@@ -13,9 +13,9 @@ from cpsched.problem.data import Job, Machine, Problem, Shift
 from cpsched.problem.distributions import Distribution, Empirical, Fixed
 from cpsched.problem.errors import InputError, located, shown
 from cpsched.problem.parsing import merge_windows, parse_schedule
+from cpsched.problem.tolerance import Tolerance
 
 _QUANTILES = 200
-_SLACK = 1e-7
 
 
 class _Fact(NamedTuple):
@@ -46,7 +46,7 @@ def with_history(
             if facts.setdefault(key, fact) is not fact:
                 raise InputError(f"{fact.label} is listed twice; keep one row")
     with located("progress"):
-        _check_order(facts, now)
+        _check_order(facts, now, problem.tolerance)
     places = {k: v for k, v in planned.items() if move_penalty and v[0] in problem.machine_index}
     return replace(
         problem,
@@ -103,7 +103,7 @@ def _still_running(time: Distribution, draws: int, elapsed: float) -> Distributi
     return Empirical(tuple(np.maximum(values.round(6), elapsed).tolist()))
 
 
-def _check_order(facts: Mapping[tuple[str, int], _Fact], now: float) -> None:
+def _check_order(facts: Mapping[tuple[str, int], _Fact], now: float, tolerance: Tolerance) -> None:
     for (job, step), fact in facts.items():
         before = facts.get((job, step - 1))
         if step and before is None:
@@ -111,14 +111,14 @@ def _check_order(facts: Mapping[tuple[str, int], _Fact], now: float) -> None:
                 f"{fact.label} has started, but operation {step - 1} has not, which breaks "
                 "precedence; add a row for it"
             )
-        if before and before.end > fact.start + _SLACK:
+        if before and before.end > tolerance.past(fact.start):
             raise InputError(
                 f"{fact.label} starts at {fact.start:g}, before operation {step - 1} ends, which "
                 "breaks precedence; correct the times"
             )
     in_order = sorted(facts.values(), key=lambda fact: (fact.machine, fact.start, fact.end))
     for first, second in itertools.pairwise(in_order):
-        if first.machine == second.machine and first.end > second.start + _SLACK:
+        if first.machine == second.machine and first.end > tolerance.past(second.start):
             raise InputError(
                 f"{first.label} and {second.label} overlap on {shown(first.machine)} by time "
                 f"{now:g}; give the first its end, or correct the times"
@@ -147,7 +147,11 @@ def _opened(machine: Machine, facts: list[_Fact]) -> Machine:
     """What did happen was possible: a machine counts as open wherever it ran."""
     if machine.available is None:
         return machine
-    used = [(f.start, max(f.end, f.start + 1e-9)) for f in facts if f.machine == machine.name]
+    used = [
+        (fact.start, max(fact.end, fact.start + 1e-9, math.nextafter(fact.start, math.inf)))
+        for fact in facts
+        if fact.machine == machine.name
+    ]
     return replace(machine, available=merge_windows([*machine.available, *used]))
 
 

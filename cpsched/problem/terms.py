@@ -28,6 +28,12 @@ class Measure(Enum):
     MOVED = auto()
 
 
+DUE_DATE_MEASURES = (
+    *(Measure.TARDY, Measure.TARDINESS, Measure.EARLINESS),
+    *(Measure.TARDINESS_VARIANCE, Measure.RISKY),
+)
+
+
 @dataclass(frozen=True)
 class Term:
     measure: Measure
@@ -67,6 +73,11 @@ def waits_for_plan(problem: Problem) -> bool:
     """Whether, with random durations, an operation waits for its planned start."""
     timed = (Measure.EARLINESS, Measure.MOVED)
     return problem.has_calendars or any(term.measure in timed for term, _ in active_terms(problem))
+
+
+def waiting_may_pay(problem: Problem) -> bool:
+    falling = (Measure.EARLINESS, Measure.MOVED, Measure.RISKY)
+    return any(term.measure in falling for term, _ in active_terms(problem))
 
 
 def risk_class(tardy_probability: float) -> str:

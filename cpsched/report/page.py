@@ -7,7 +7,7 @@ from cpsched.report import charts, rows, shapes
 from cpsched.report.plain import number, percent
 from cpsched.report.shapes import Picture
 from cpsched.report.svg import escaped
-from cpsched.report.verdicts import class_counts, objective_in_words, verdict
+from cpsched.report.verdicts import class_counts, conflict_reasons, objective_in_words, verdict
 from cpsched.solving.comparison import Comparison
 from cpsched.solving.result import Result
 
@@ -39,6 +39,8 @@ def _highlights(result: Result) -> str:
 
 
 def _sections(result: Result, comparison: Comparison | None) -> Iterator[str]:
+    if notes := [*conflict_reasons(result), *result.notes]:
+        yield _section("Notes", "", _list(notes))
     if result.conflict:
         texts = (member.get("text") for member in result.conflict.get("members", ()))
         yield _section("The limits that conflict", "", _list(list(texts)))

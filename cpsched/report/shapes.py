@@ -9,7 +9,7 @@ import numpy as np
 
 from cpsched.cpsat.tables import Precision, Tables
 from cpsched.evaluation.evaluator import checked_steps
-from cpsched.evaluation.feasibility import Step
+from cpsched.evaluation.feasibility import running_order
 from cpsched.evaluation.lateness import Completion, tardiness_moments
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.grid import Grid
@@ -37,8 +37,7 @@ class Picture:
         if result.problem is None or not result.entries:
             raise InputError("the result has no schedule to draw, or no copy of its problem")
         self.problem: Problem = result.problem
-        self.steps: list[Step]
-        self.steps, violations = checked_steps(self.problem, result.entries)
+        violations = checked_steps(self.problem, result.entries).violations
         names = [row.get("name") for row in result.job_rows]
         if violations or names != [job.name for job in self.problem.jobs]:
             raise InputError("the result does not fit its own problem; run verify on it")
@@ -47,6 +46,7 @@ class Picture:
                 fields.choice(row.get("class"), "class", COLOURS)
                 for key in (*_JOB_FIGURES, *["due"] * (row.get("due", "") is not None)):
                     fields.finite(row.get(key), key)
+        self.steps = running_order(self.problem, result.entries)
         self.jobs = result.job_rows
         last = max(step.entry.end for step in self.steps)
         near = [row["due"] for row in self.jobs if row["due"] and row["due"] < 1.3 * last]
@@ -117,8 +117,10 @@ def table_view(picture: Picture, objective: float) -> TableView | None:
         key=lambda index: abs(rows[index]["tardy_probability"] - 0.5),
     )
     plan = shop.plan([step.entry for step in picture.steps])
+    plan = plan._replace(start=plan.start - shop.origin)
     planned, variance = rows[job]["completion"], costs.accumulated_variance(plan)[job]
     spread = math.sqrt(costs.due_variance[job]) + (rows[job]["completion_p95"] - planned) / 1.645
+    planned -= shop.origin
     reach = 4 * spread or shop.typical_duration
     low, high = min(planned, costs.due[job] - reach), max(planned, costs.due[job] + reach)
     times = np.linspace(max(low, 0.0), high, 400)
@@ -128,12 +130,16 @@ def table_view(picture: Picture, objective: float) -> TableView | None:
         0.02 * float(np.ptp(exact_curve(costs, job, times, variance))), anchors=(plan,)
     )
     tables = Tables(
-        costs, grid, next(ticks), next(ticks), coarse, max(objective, 50 * coarse.error)
+        costs,
+        grid,
+        next(ticks),
+        next(ticks),
+        coarse,
+        max(shop.own_cost(objective), 50 * coarse.error),
     )
-    table = tables.along(job, times, variance)
-    return TableView(
-        rows[job]["name"], planned, times, exact_curve(costs, job, times, variance), table
-    )
+    curves = exact_curve(costs, job, times, variance), tables.along(job, times, variance)
+    exact, table = (curve * shop.cost_unit for curve in curves)
+    return TableView(rows[job]["name"], planned + shop.origin, times + shop.origin, exact, table)
 
 
 def exact_curve(costs: Costs, job: int, times: Floats, variance: float) -> Floats:
@@ -141,7 +147,7 @@ def exact_curve(costs: Costs, job: int, times: Floats, variance: float) -> Float
     assert due is not None
     summed = costs.regime is Regime.NORMAL_SUMS
     law = Completion(times, variance) if summed else Completion.around(times, costs.noise)
-    tardy, mean, spread = tardiness_moments(law, due)
+    tardy, mean, spread = tardiness_moments(law, due, costs.shop.tolerance.due_base)
     measures = {
         Measure.TARDY: tardy,
         Measure.TARDINESS: mean,

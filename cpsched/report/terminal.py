@@ -8,11 +8,11 @@ from cpsched.evaluation.quote import Quote
 from cpsched.problem.data import Problem, Schedule
 from cpsched.report import rows
 from cpsched.report.plain import counted, number, percent, table
-from cpsched.report.verdicts import class_counts, objective_in_words, verdict
+from cpsched.report.verdicts import class_counts, conflict_reasons, objective_in_words, verdict
 from cpsched.solving.comparison import Comparison
 from cpsched.solving.result import Result
 from cpsched.solving.simulate import Simulation
-from cpsched.solving.verify import Verification
+from cpsched.verification.findings import Verification
 
 if TYPE_CHECKING:
     from cpsched.studies.study import Study
@@ -76,7 +76,7 @@ def result_lines(result: Result) -> list[str]:
     lines = [*_figures(figures), ""]
     if result.entries:
         lines += [*_jobs(result.job_rows, result.entries), ""]
-    return [*lines, verdict(result), *_conflict(result)]
+    return [*lines, verdict(result), *_conflict(result), *result.notes]
 
 
 def _conflict(result: Result) -> list[str]:
@@ -85,7 +85,8 @@ def _conflict(result: Result) -> list[str]:
     title = "These conflict, and lifting any one of them ends this conflict:"
     if not result.conflict["minimal"]:
         title = "These conflict; more time might shorten the list:"
-    return [title, *(f"  - {member['text']}" for member in result.conflict["members"])]
+    members = (f"  - {member['text']}" for member in result.conflict["members"])
+    return [*conflict_reasons(result), title, *members]
 
 
 def evaluation_lines(evaluation: Evaluation, schedule: Schedule) -> list[str]:
@@ -97,18 +98,24 @@ def evaluation_lines(evaluation: Evaluation, schedule: Schedule) -> list[str]:
         value = _value(evaluation.objective, evaluation.method_document())
         lines += ["", *_figures([("objective", value), *_terms(evaluation.terms)]), ""]
         lines += _jobs(evaluation.job_rows, schedule)
-    return lines
+    return [*lines, *[""] * bool(evaluation.notes), *evaluation.notes]
 
 
 def verification_lines(verification: Verification) -> list[str]:
-    lines = ["The result is verified." if verification.ok else "The result FAILS verification."]
+    claims = counted(len(verification.trusted), "claim")
+    lines = ["The result is verified: all recomputed."]
+    if verification.failures:
+        lines = ["The result FAILS verification."]
+    elif verification.trusted:
+        outcome = "is verified in part" if verification.ok else "FAILS strict verification"
+        lines = [f"The result {outcome}: partly trusted, with {claims} not recomputed."]
     for title, texts in (
         ("Wrong", verification.failures[:_MOST_ROWS]),
         ("Recomputed", verification.recomputed),
         ("Taken on trust", verification.trusted),
     ):
         lines += [f"{title}:", *(f"  - {text}" for text in texts)] if texts else []
-    return lines
+    return lines + ["--json lists that schedule."] * bool(verification.counterexample)
 
 
 def comparison_lines(comparison: Comparison) -> list[str]:

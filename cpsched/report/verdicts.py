@@ -29,6 +29,11 @@ def verdict(result: Result) -> str:
     )
 
 
+def conflict_reasons(result: Result) -> list[str]:
+    reasons = map(str, (result.conflict or {}).get("reasons", ()))
+    return [f"{reason[:1].upper()}{reason[1:]}." for reason in reasons]
+
+
 def class_counts(result: Result) -> str:
     classes = [row["class"] for row in result.job_rows]
     return ", ".join(f"{classes.count(name)} {name}" for name in ("early", "risky", "tardy"))

@@ -35,7 +35,7 @@ def _rule(make: Callable[[Costs], Plan | None]) -> Callable[[Costs, Settings], S
 
 
 def _mean_time_optimum(costs: Costs, settings: Settings) -> Schedule | None:
-    result = solve(on_mean_times(costs.shop.problem), settings)
+    result = solve(on_mean_times(costs.shop.stated), settings)
     if result.interrupted:
         raise KeyboardInterrupt
     return result.entries or None
@@ -52,7 +52,7 @@ def _tabu(criterion: str, costs: Costs, settings: Settings) -> Schedule | None:
             problem.objective.get(f, 0) for f in ("expected_tardiness", "tardiness_variance")
         )
         objective["tardiness_variance"] = variance / mean if mean and variance else DEFAULT_THETA
-    judged = Costs(Shop(replace(problem, objective=objective)))
+    judged = Costs(Shop(replace(costs.shop.stated, objective=objective)))
     plan = start and tabu_search(judged, start, Clock(settings.time_limit), settings.seed)
     return plan and costs.shop.schedule(plan)
 

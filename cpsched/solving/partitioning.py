@@ -10,7 +10,7 @@ from cpsched.bounds.master import Master, generate_columns, least_by_group, pool
 from cpsched.bounds.subsets import best_split, subset_columns
 from cpsched.cpsat.parameters import Effort
 from cpsched.cpsat.partition import solve_partition
-from cpsched.numeric.board import Board, is_closed
+from cpsched.numeric.board import Board
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.columns import Columns, Partition
 from cpsched.numeric.timing import settle
@@ -118,7 +118,11 @@ def close_by_enumeration(search: "SequenceSearch", clock: Clock, effort: Effort)
         search.run(clock)
         branch = search.weakest()
         needed = board.value - 0.999 * (board.step or 0) - branch.bound
-        if not clock.running or branch.margin >= needed or is_closed(board.value, branch.proven, 0):
+        if (
+            not clock.running
+            or branch.margin >= needed
+            or board.scale.is_closed(board.value, branch.proven, 0)
+        ):
             return
         margin = min(needed, growth * branch.margin or max(needed / 16, 1e-5 * board.value))
         margin = needed if margin > 0.85 * needed else margin

@@ -11,6 +11,7 @@ from cpsched.numeric.timing import settle
 from cpsched.problem import fields
 from cpsched.problem.data import Problem, Schedule
 from cpsched.problem.errors import InputError, shown
+from cpsched.problem.origin import since
 from cpsched.solving.result import Result
 
 
@@ -55,6 +56,14 @@ def history_options(
     }
 
 
+def inherited_objective(previous: Result) -> dict[str, float] | None:
+    """Without the price of moves, which each replanning sets anew."""
+    if previous.problem is None:
+        return previous.options.get("objective")
+    terms = previous.problem.objective.items()
+    return {name: weight for name, weight in terms if name != "moved_operations"}
+
+
 def carried_over(problem: Problem, previous: Schedule) -> Schedule | None:
     """The previous plan, pushed back where it must be, with new operations after it."""
     shop = Shop(problem)
@@ -67,7 +76,7 @@ def carried_over(problem: Problem, previous: Schedule) -> Schedule | None:
             and shop.first[job] + entry.operation <= shop.last[job]
         ):
             operation = shop.first[job] + entry.operation
-            wanted[operation] = entry.start
+            wanted[operation] = since(entry.start, shop.origin)
             machine[operation] = column if shop.eligible[operation, column] else machine[operation]
     turn = np.nan_to_num(wanted, nan=np.inf)
     for first, last in zip(shop.first, shop.last, strict=False):
@@ -75,4 +84,4 @@ def carried_over(problem: Problem, previous: Schedule) -> Schedule | None:
     order = np.argsort(turn, kind="stable").astype(np.int64)
     plan = settle(shop, order, machine, np.nan_to_num(wanted))
     schedule = plan and shop.schedule(plan)
-    return schedule if schedule and not checked_steps(problem, schedule)[1] else None
+    return schedule if schedule and not checked_steps(problem, schedule).violations else None

@@ -18,7 +18,7 @@ RESULT_FORMAT = "cpsched-result/1"
 STATUSES = ("optimal", "feasible", "infeasible", "unknown")
 _FIGURES = ("objective", "lower_bound", "gap", "model_objective")
 _OBJECTS = ("evaluation", "terms", "proof", "settings", "options")
-_OPTIONAL_OBJECTS = ("statistical_bound", "conflict")
+_OPTIONAL_OBJECTS = ("statistical_bound", "conflict", "overtime")
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -49,6 +49,8 @@ class Result:
     options: dict[str, Any] = field(default_factory=dict, repr=False)
     fingerprint: str | None = field(default=None, repr=False)
     problem: Problem | None = field(default=None, repr=False)
+    overtime: dict[str, Any] | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
 
     def schedule_rows(self) -> list[dict[str, Any]]:
         rows = [entry._asdict() for entry in self.entries]
@@ -76,6 +78,7 @@ class Result:
             "format": RESULT_FORMAT,
             "status": self.status,
             **{key: getattr(self, key) for key in _FIGURES},
+            **({"notes": list(self.notes)} if self.notes else {}),
             "evaluation": self.evaluation,
             "terms": self.terms,
             **{key: getattr(self, key) for key in _OPTIONAL_OBJECTS if getattr(self, key)},
@@ -113,6 +116,7 @@ def parse_result(document: object) -> Result:
     return Result(
         status=fields.choice(given.get("status"), "status", STATUSES),
         entries=parse_schedule(given.get("schedule", ())),
+        notes=tuple(map(str, fields.items(given.get("notes", ()), "notes"))),
         interrupted=bool(given.get("interrupted")),
         fingerprint=given.get("fingerprint"),
         **parts,

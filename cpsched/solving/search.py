@@ -9,20 +9,24 @@ from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
-from cpsched.bounds.witness import recompute
+from cpsched.checker.witness import recompute
 from cpsched.cpsat.engine import model_objective
 from cpsched.cpsat.parameters import Effort
 from cpsched.evaluation.evaluator import Evaluation, checked_steps, evaluate
-from cpsched.numeric.board import Board, Witness, is_closed
+from cpsched.numeric.board import Board, Witness
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.shop import Plan, Shop
+from cpsched.problem.cost_scale import CostScale
 from cpsched.problem.data import Problem, Schedule
 from cpsched.problem.document import fingerprint
+from cpsched.problem.origin import from_origin
+from cpsched.solving.first_plans import construct
+from cpsched.solving.proofs import sealed
 from cpsched.solving.result import Result, relative_gap
 from cpsched.solving.settings import Settings
 from cpsched.solving.simulated import SimulatedSearch
-from cpsched.solving.strategy import construct, optimise
+from cpsched.solving.strategy import optimise
 
 _MOST_HISTORY = 400
 
@@ -32,9 +36,9 @@ def judge_for(costs: Costs) -> Callable[[Plan], float]:
     problem = costs.shop.problem
 
     def judge(plan: Plan) -> float:
-        schedule = costs.shop.schedule(plan)
+        schedule = costs.shop.rows(plan)
         if costs.regime is Regime.SIMULATED:
-            return math.inf if checked_steps(problem, schedule)[1] else costs.value(plan)
+            return math.inf if checked_steps(problem, schedule).violations else costs.value(plan)
         evaluation = evaluate(problem, schedule, with_jobs=False)
         return evaluation.objective or 0.0 if evaluation.feasible else math.inf
 
@@ -66,7 +70,7 @@ class Search:
     def figures(self) -> tuple[float | None, float | None]:
         """The best value and the bound so far."""
         value = self.simulated.estimate if self.simulated else self.board.value
-        bound = min(self.board.bound, value)
+        value, bound = map(self.costs.shop.stated_cost, (value, min(self.board.bound, value)))
         return value if value < math.inf else None, bound if bound < math.inf else None
 
     def _record(self, _: object = None) -> None:
@@ -79,24 +83,26 @@ class Search:
 
     def start_from(self, schedule: Schedule) -> None:
         """The schedule must be feasible at mean times."""
-        steps = checked_steps(self.problem, schedule)[0]
+        steps = checked_steps(self.problem, schedule).steps
         plan = self.costs.shop.plan([step.entry for step in steps])
         if self.board.offer(plan) < math.inf and self.simulated:
             self.simulated.starts.append(plan)
 
     def resume(self, earlier: Result) -> None:
         self.start_from(earlier.entries)
-        if earlier.fingerprint and earlier.fingerprint == self._fingerprint:
+        if earlier.fingerprint == self._fingerprint and "tolerance_rule" in earlier.proof:
             self._earlier_witness = earlier.proof.get("witness")
 
     def run(self) -> None:
-        fallback = construct(self.board, self._board_clock)
+        keep = self.simulated.consider if self.simulated else None
+        fallback = construct(self.board, self._board_clock, keep)
         self.rules_tried.set()
         if self._earlier_witness:
             # A stored bound is never taken on trust, and a damaged witness only costs the bound.
             with contextlib.suppress(ValueError):
-                bound = recompute(self.costs, self._earlier_witness)
-                self.board.prove(bound, self._earlier_witness)
+                bound = recompute(self.problem, self._earlier_witness, self.figures()[0] or 0.0)
+                noise = 1e-15 * (bound if bound < math.inf else 0.0)
+                self.board.prove(self.costs.shop.own_cost(bound - noise), self._earlier_witness)
         if self.simulated:
             self.simulated.run(fallback, self._board_clock, self.clock)
         else:
@@ -130,7 +136,13 @@ class Search:
         )
         if winner:
             result = self._with_schedule(result, bound, *winner)
-        return replace(result, seconds=round(self.seconds, 3))
+        return sealed(replace(result, seconds=round(self.seconds, 3)))
+
+    def without_bound(self) -> Result | None:
+        """What is left after a contradiction."""
+        self.board.forget_bounds()
+        result = self.result()
+        return replace(result, history=()) if result.entries else None
 
     def _with_schedule(
         self, result: Result, bound: float, plan: Plan, schedule: Schedule, evaluation: Evaluation
@@ -139,22 +151,26 @@ class Search:
         # The board has checked the bound against exact values, so only rounding or the noise of a
         # simulation is removed here.
         bound = float(min(bound, objective))
-        closed = evaluation.method == "exact" and is_closed(objective, bound, self.settings.gap)
+        shop, scale = self.costs.shop, CostScale(from_origin(self.problem))
+        closed = scale.is_closed_as_stated(objective, bound, self.settings.gap)
         statistical = self.simulated and self.simulated.statistical_bound
+        sampled = min(shop.stated_cost(statistical["value"]), objective) if statistical else 0.0
         return replace(
             result,
-            status="optimal" if closed else "feasible",
+            status="optimal" if closed and evaluation.method == "exact" else "feasible",
             objective=objective,
             lower_bound=bound,
             gap=relative_gap(objective, bound),
-            model_objective=model_objective(self.costs, plan, objective),
+            model_objective=shop.stated_cost(
+                model_objective(self.costs, plan, max(shop.own_cost(objective), 0.0))
+            ),
             evaluation=evaluation.method_document(),
             terms=evaluation.terms,
             entries=schedule,
             job_rows=evaluation.job_rows,
-            statistical_bound=(
-                statistical | {"value": min(statistical["value"], objective)}
-                if statistical and min(statistical["value"], objective) > bound
-                else None
-            ),
+            statistical_bound=statistical | {"value": sampled}
+            if statistical and sampled > bound
+            else None,
+            overtime=evaluation.overtime,
+            notes=evaluation.notes,
         )

@@ -1,6 +1,5 @@
 """The settings of a solve."""
 
-import os
 from dataclasses import dataclass, field
 
 from cpsched.problem import fields
@@ -13,9 +12,10 @@ _FREE_START_SECONDS = 0.3
 
 
 def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Within a container's quota and the process's affinity."""
+    from loky import cpu_count
+
+    return int(cpu_count())
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,13 @@ from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Plan, Shop
 from cpsched.problem.variants import on_mean_times
 from cpsched.solving import compilation
-from cpsched.solving.strategy import construct, optimise
+from cpsched.solving.first_plans import construct
+from cpsched.solving.strategy import optimise
 
 if TYPE_CHECKING:
     from cpsched.heuristics.scenario_search import ScenarioSearch
+
+_MOST_RANKED_OPERATIONS = 1500  # of the rules' plans together; each costs a simulation
 
 
 class SimulatedSearch:
@@ -30,6 +33,7 @@ class SimulatedSearch:
     ) -> None:
         self.board, self.effort, self.engine, self._on_change = board, effort, engine, on_change
         self.starts: list[Plan] = []
+        self._by_rules: dict[float, Plan] = {}
         self.estimate = math.inf
         self.statistical_bound: dict[str, Any] | None = None
         self._scenarios: ScenarioSearch | None = None
@@ -53,6 +57,11 @@ class SimulatedSearch:
             )
         if searches and compilation.wait_for("scenarios", clock):
             self._search(board.plan or fallback, clock)
+
+    def consider(self, plan: Plan) -> None:
+        """A rule's plan that is second best on the floor may be the best in truth."""
+        if (floor := self.board.costs.value(plan)) < math.inf:
+            self._by_rules[floor] = plan
 
     def _solve_on_mean_times(self, clock: Clock) -> None:
         costs = Costs(Shop(on_mean_times(self.board.shop.problem)))
@@ -78,7 +87,9 @@ class SimulatedSearch:
 
     def _first_plans(self) -> list[Plan]:
         best = self.board.plan
-        return [*([best] if best else []), *(plan for plan in self.starts if plan is not best)]
+        floors = sorted(self._by_rules)[: _MOST_RANKED_OPERATIONS // self.board.shop.size]
+        others = (*self.starts, *(self._by_rules[floor] for floor in floors))
+        return [*([best] if best else []), *(plan for plan in others if plan is not best)]
 
     def finalists(self) -> list[Plan]:
         """The best plans first, ranked on samples that the final evaluation does not use."""
@@ -89,7 +100,7 @@ class SimulatedSearch:
         def estimate(plan: Plan) -> float:
             settings = {"seed": self.effort.seed + 1, "samples": 1}
             return (
-                evaluate(shop.problem, shop.schedule(plan), with_jobs=False, **settings).objective
+                evaluate(shop.problem, shop.rows(plan), with_jobs=False, **settings).objective
                 or 0.0
             )
 

@@ -7,18 +7,25 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from cpsched.evaluation.evaluator import checked_steps
-from cpsched.numeric.board import Board, bound_noise
 from cpsched.numeric.clock import Clock
-from cpsched.problem.data import Problem, Schedule
-from cpsched.problem.errors import InputError
+from cpsched.numeric.shop import Shop
+from cpsched.problem.data import Problem
+from cpsched.problem.errors import CertificateError, InputError
 from cpsched.solving.conflicts import find_conflict
+from cpsched.solving.proofs import WITHOUT_SOLVER, ask_again, plainly_infeasible, sealed
 from cpsched.solving.result import Result
 from cpsched.solving.search import Search
 from cpsched.solving.settings import Settings, limit_after
 
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 0.4
+_ONE_PROOF = (
+    "That there is no schedule rests on one proof: a second model did not confirm it in the time "
+    "given. verify --reprove tries again."
+)
 
 
 class Progress(NamedTuple):
@@ -42,31 +49,38 @@ def solve(
     else:
         clock = Clock(settings.work_limit, by_work=True)
     search = Search(problem, settings, clock)
+    _check_resolution(search.costs.shop)
     if warm_start is not None:
-        if violations := checked_steps(problem, warm_start.entries)[1]:
+        if violations := checked_steps(problem, warm_start.entries).violations:
             raise InputError(f"the warm start does not fit this problem: {violations[0]}")
         search.resume(warm_start)
     watcher = _Watcher(search, on_progress, on_improvement)
-    interrupted = _supervise(search.run, clock, watcher.look, search.rules_tried)
     try:
+        interrupted = _supervise(search.run, clock, watcher.look, search.rules_tried)
         result = search.result()
-        if result.status == "infeasible" and not interrupted:
+        if result.status == "infeasible" and interrupted:
+            result = sealed(_with_opinion(result, None))
+        elif result.status == "infeasible":
             result, interrupted = _explained(result, search)
+    except CertificateError as error:
+        clock.stop()
+        error.result = search.without_bound()
+        raise
     finally:
         clock.stop()
     return replace(result, interrupted=interrupted)
 
 
-def prove_again(problem: Problem, schedule: Schedule, bound: float, settings: Settings) -> Board:
-    """Search until `bound` is proven. The board has the bound reached and the best value found."""
-    clock = Clock(settings.time_limit)
-    search = Search(problem, replace(settings, gap=0.0), clock)
-    search.simulated = None  # the bound is a bound on the floor
-    search.board.enough = bound - bound_noise(bound) if bound < math.inf else bound
-    if schedule and not checked_steps(problem, schedule)[1]:
-        search.start_from(schedule)
-    _supervise(search.run, clock, lambda: None, search.rules_tried)
-    return search.board
+def _check_resolution(shop: Shop) -> None:
+    """The tolerance must be far below a usual operation, or a certificate would say little."""
+    lengths = shop.shortest[shop.shortest > 0]
+    latest = shop.horizon(0.0)
+    if len(lengths) and shop.tolerance.at(latest) > 0.01 * (usual := float(np.median(lengths))):
+        raise InputError(
+            f"the usual duration, {usual:g}, is too short to tell apart from rounding beside "
+            f"times of up to {latest + shop.origin:g}; use a smaller unit of time, or count from "
+            "a nearer start"
+        )
 
 
 def _finishing_time(problem: Problem) -> float:
@@ -77,18 +91,36 @@ def _finishing_time(problem: Problem) -> float:
 
 
 def _explained(result: Result, search: Search) -> tuple[Result, bool]:
-    found = []
-    clock = search.clock.share()
-    begun = threading.Event()
-    begun.set()
+    """An infeasible result, with a second opinion and a conflict as far as time allows."""
+    problem, settings, clock = search.problem, search.settings, search.clock.share()
+    stages = [_with_opinion(result, None)]
 
     def explain() -> None:
-        for conflict in find_conflict(search.problem, search.settings, clock):
-            found.append(conflict)
+        if plainly_infeasible(problem, result.proof["witness"]):
+            confirmed: str | None = WITHOUT_SOLVER
+        else:
+            opinion = ask_again(problem, math.inf, clock.share(0.7), settings)
+            if opinion.counterexample:
+                search.board.forget_bounds()
+                search.start_from(opinion.counterexample)
+                raise CertificateError(
+                    f"the {result.proof['method']} proof says that there is no schedule, and a "
+                    "plain model found one; please report this problem"
+                )
+            confirmed = opinion.confirmed
+        stages.append(_with_opinion(result, confirmed))
+        for conflict in find_conflict(problem, settings, clock):
+            stages.append(replace(stages[-1], conflict=conflict))
 
+    begun = threading.Event()
+    begun.set()
     interrupted = _supervise(explain, clock, lambda: None, begun)
-    conflict = found[-1] if found else None
-    return replace(result, conflict=conflict, seconds=round(search.seconds, 3)), interrupted
+    return sealed(replace(stages[-1], seconds=round(search.seconds, 3))), interrupted
+
+
+def _with_opinion(result: Result, confirmed: str | None) -> Result:
+    notes = () if confirmed else (_ONE_PROOF,)
+    return replace(result, proof=result.proof | {"confirmed": confirmed}, notes=notes)
 
 
 def _supervise(

@@ -9,17 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cpsched.bounds.simple import simple_bound
 from cpsched.bounds.subsets import subsets_apply
 from cpsched.cpsat.engine import prove_cap, solve_intervals
 from cpsched.cpsat.parameters import Effort
 from cpsched.cpsat.structure import model_size
-from cpsched.heuristics import dispatch as rules
 from cpsched.numeric.board import Board
 from cpsched.numeric.clock import Clock, run_together
 from cpsched.numeric.shop import Plan
 from cpsched.problem.distributions import Floats
-from cpsched.problem.terms import Measure
 from cpsched.solving import choice, compilation
 from cpsched.solving.neighbourhoods import improve_by_neighbourhoods
 from cpsched.solving.partitioning import close_by_enumeration, solve_by_subsets
@@ -28,31 +25,6 @@ if TYPE_CHECKING:
     from cpsched.heuristics.annealing import Walk
 
 _RUNG = 0.3  # of the gap
-
-
-def construct(board: Board, clock: Clock) -> Plan:
-    """Offer the dispatching rules' plans. Returns a plan to search from, feasible or not."""
-    costs, shop = board.costs, board.shop
-    dated, limited = np.isfinite(costs.due).any(), np.isfinite(costs.latest).any()
-    chosen: list[rules.Rule] = [rules.least_slack] if limited or shop.problem.has_calendars else []
-    chosen += [rules.most_work_left] if costs.overall[Measure.MAKESPAN] else []
-    names = ["ATC", "Moore-Hodgson", "EDD"] if dated else []
-    chosen += [rules.RULES[name] for name in (*names, "Weng", "SPT", "WSPT", "MWP", "FCFS")]
-    methods = [partial(rules.dispatch, costs, rule) for rule in chosen]
-    if shop.single_stage and shop.size**2 * shop.machine_count < 1e9:
-        methods.insert(1, partial(rules.pick_minimum_weighted_time, costs))
-    fallback, optional = None, clock.share(0.15)
-    for method in methods:
-        # Until there is a plan, the rules run whatever the clock says.
-        plan = method(None if board.plan is None else optional)
-        clock.charge(4e-5 * shop.size)
-        board.offer(plan)
-        fallback = fallback or plan
-        if clock.stopped and board.plan is not None:
-            break
-    board.prove(simple_bound(costs), {"method": "simple"})
-    in_job_order = np.argsort(~shop.started, kind="stable").astype(np.int64)
-    return fallback or Plan(in_job_order, shop.duration.argmin(axis=1), shop.heads)
 
 
 def _climb(board: Board, clock: Clock, prove: Callable[[Board, Clock, float], None]) -> None:

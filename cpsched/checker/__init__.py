@@ -1,0 +1,1 @@
+"""Recomputes bounds from their witnesses. It shares no code with the methods that found them."""

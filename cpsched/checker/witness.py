@@ -1,0 +1,52 @@
+"""The bound that a witness proves."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from cpsched.checker.capacity import capacity_bound
+from cpsched.checker.facts import Facts
+from cpsched.checker.floors import Floors
+from cpsched.checker.format1 import implied_grid
+from cpsched.checker.loads import simple_bound
+from cpsched.checker.rounding import next_possible_value
+from cpsched.checker.sequences import sequence_bound
+from cpsched.checker.subsets import subset_bound
+from cpsched.problem.cost_scale import CostScale, in_cost_unit
+from cpsched.problem.data import Problem
+from cpsched.problem.origin import earliest_origin, from_origin
+
+# The costs that go into the exact sums are computed in doubles. This share covers their error.
+_FORMULA_ERROR = 1e-12
+_WITH_PRICES = {"capacity": capacity_bound, "sequences": sequence_bound}
+_WITHOUT = {"zero": lambda _: 0.0, "simple": simple_bound, "subsets": subset_bound}
+
+
+def recompute(problem: Problem, witness: Mapping[str, Any], expected: float = 0.0) -> float:
+    """Raises ValueError if the witness does not fit. `expected` only sets the precision."""
+    try:
+        bound = _recompute(problem, witness, expected if math.isfinite(expected) else 0.0)
+    except (LookupError, TypeError, AttributeError, ArithmeticError) as error:
+        raise ValueError(f"it is malformed ({error!r})") from None
+    if math.isnan(bound):
+        raise ValueError("it gives no number")
+    return bound
+
+
+def _recompute(problem: Problem, witness: Mapping[str, Any], expected: float) -> float:
+    grid, latest = witness.get("grid", {}), earliest_origin(problem)
+    if not 0 <= (origin := float(grid.get("origin", latest))) <= latest:
+        raise ValueError("its times count from after work can begin")
+    scale = CostScale(moved := from_origin(problem, origin))
+    priced = witness["method"] in _WITH_PRICES
+    if not 1e-120 < (unit := float(grid.get("cost_unit", 1.0 if priced else scale.unit))) < 1e120:
+        raise ValueError("its unit of cost is out of range")
+    floors = Floors(Facts(in_cost_unit(moved, unit)))
+    if priced:
+        whole = witness if grid else {**witness, "grid": implied_grid(floors, witness)}
+        bound = _WITH_PRICES[witness["method"]](floors, whole, (expected - scale.offset) / unit)
+    else:
+        bound = _WITHOUT[witness["method"]](floors)
+    if math.isfinite(bound):
+        bound -= _FORMULA_ERROR * abs(bound) + 8e-15 * abs(floors.constant)
+    return max(next_possible_value(floors, bound), 0.0) * unit + scale.offset

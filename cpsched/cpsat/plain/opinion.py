@@ -1,0 +1,83 @@
+"""Asks the plain model whether any schedule costs less than a claimed bound."""
+
+import contextlib
+import math
+from typing import NamedTuple
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from cpsched.checker.facts import Facts
+from cpsched.checker.floors import Floors
+from cpsched.checker.subsets import subset_bound
+from cpsched.cpsat.parameters import Effort, default_solver
+from cpsched.cpsat.plain.costs import Lessons, Objective
+from cpsched.cpsat.plain.rules import Rules
+from cpsched.cpsat.runner import run
+from cpsched.evaluation.evaluator import evaluate
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.shop import Shop
+from cpsched.numeric.timing import settle
+from cpsched.problem.cost_scale import CostScale, in_cost_unit
+from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.origin import from_origin
+
+# Steps and ticks lie a little under a curved cost or an odd time.
+_APPROXIMATE = 1e-4
+
+
+class Opinion(NamedTuple):
+    """Neither `confirmed` nor a `counterexample` means that it was not decided."""
+
+    confirmed: str | None = None  # how
+    counterexample: Schedule = ()
+    value: float = math.inf
+
+
+def second_opinion(problem: Problem, claimed: float, clock: Clock, effort: Effort) -> Opinion:
+    """A claim of inf says that there is no schedule."""
+    scale = CostScale(moved := from_origin(problem))
+    floors = Floors(Facts(in_cost_unit(moved, scale.unit)))
+    margin = 2 * scale.noise(claimed - scale.offset, floors.horizon) if claimed < math.inf else 0.0
+    least = claimed - margin - 1e-15 * scale.offset
+    cap = (least - scale.offset) / scale.unit
+    with contextlib.suppress(ValueError):
+        if subset_bound(floors) >= cap:
+            return Opinion("by recursion over all subsets of the jobs")
+    lessons = Lessons()
+    with contextlib.suppress(TimeoutError):
+        while clock.running:
+            rules = Rules(floors, clock)
+            rough = claimed < math.inf and bool(floors.curved or rules.slop)
+            objective = Objective(rules, cap * (1 - _APPROXIMATE * rough), lessons)
+            solver, known = default_solver(clock, effort), lessons.size
+            status = run(solver, rules.model, clock, lambda _: solver.stop_search())  # noqa: B023
+            if status == cp_model.INFEASIBLE:
+                return Opinion("by a plain model" + ", to within 0.01 %" * rough)
+            if status == cp_model.UNKNOWN:
+                break
+            schedule = _schedule(problem, rules, solver)
+            if schedule and (judged := evaluate(problem, schedule, with_jobs=False)).feasible:
+                value = judged.objective or 0.0
+                if value + 3 * judged.half_width < least:
+                    return Opinion(None, schedule, value)
+            objective.learn(solver)
+            if lessons.size == known:
+                break
+    return Opinion()
+
+
+def _schedule(problem: Problem, rules: Rules, solver: cp_model.CpSolver) -> Schedule | None:
+    """The solution's orders, timed with the true numbers."""
+    starts, ends = (np.array(list(map(solver.value, t))) for t in (rules.starts, rules.ends))
+    machines = np.array([max(own, key=lambda m: solver.value(own[m])) for own in rules.runs])
+    pairs = [(before, after) for _, before, after, arc in rules.arcs if solver.value(arc)]
+    pairs += [(row - 1, row) for route in rules.facts.routes for row in route[1:]]
+    depth = np.zeros(len(starts) + 1, int)
+    for _ in range(np.unique(starts + ends, return_counts=True)[1].max()):
+        for before, after in pairs:  # operations of length 0 tie in time
+            if before >= 0 and starts[before] == ends[after]:
+                depth[after] = max(depth[after], depth[before] + 1)
+    order, shop = np.lexsort((depth[:-1], ends, starts)), Shop(problem)
+    plan = settle(shop, order, machines, starts * rules.tick if rules.floors.may_wait else None)
+    return plan and shop.schedule(plan)

@@ -1,0 +1,69 @@
+"""The first plans, from dispatching rules, and the first bound."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from cpsched.bounds.simple import simple_bound
+from cpsched.heuristics import dispatch as rules
+from cpsched.numeric.board import Board
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.costs import Costs
+from cpsched.numeric.shop import Plan
+from cpsched.problem.terms import Measure
+
+_SHARE = 0.4  # of the time, which only the largest problems use up
+_SUITS = {
+    Measure.TARDINESS: "ATC",
+    Measure.TARDINESS_VARIANCE: "ATC",
+    Measure.TARDY: "Moore-Hodgson",
+    Measure.RISKY: "Moore-Hodgson",
+    Measure.EARLINESS: "EDD",
+}
+
+
+def _rules_by_promise(costs: Costs) -> list[rules.Rule]:
+    """First those made for the objective's terms, the heaviest term first."""
+    shop, named = costs.shop, rules.RULES
+    busy = float(shop.shortest.sum()) / shop.machine_count
+    stakes = [
+        (costs.overall[Measure.MAKESPAN] * busy, rules.most_work_left),
+        (costs.overall[Measure.MAX_TARDINESS] * busy * costs.job_weight.max(), named["EDD"]),
+        (costs.overall[Measure.SETUP] * shop.longest_setup.sum(), named["Weng"]),
+        (costs.linear.sum() * busy / 2, named["Weng"]),
+    ]
+    for measure, name in _SUITS.items():
+        weight = (costs.plain[measure] + costs.expected[measure]).sum()
+        stakes.append((weight * (1 if name == "Moore-Hodgson" else busy / 4), named[name]))
+    chosen = [rule for stake, rule in sorted(stakes, key=lambda pair: -pair[0]) if stake > 0]
+    if np.isfinite(costs.latest).any() or shop.problem.has_calendars:
+        chosen.insert(1, rules.least_slack)
+    dated = ["ATC", "EDD", "Moore-Hodgson"] * bool(np.isfinite(costs.due).any())
+    chosen += [named[name] for name in (*dated, "Weng", "SPT", "WSPT", "MWP", "FCFS")]
+    return list(dict.fromkeys(chosen))
+
+
+def construct(board: Board, clock: Clock, on_plan: Callable[[Plan], None] | None = None) -> Plan:
+    """Offer the dispatching rules' plans. Returns a plan to search from, feasible or not."""
+    costs, shop = board.costs, board.shop
+    methods = [partial(rules.dispatch, costs, rule) for rule in _rules_by_promise(costs)]
+    if shop.single_stage and shop.size**2 * shop.machine_count < 1e9:
+        methods.insert(1, partial(rules.pick_minimum_weighted_time, costs))
+    fallback, optional = None, clock.share(_SHARE)
+    bound = simple_bound(costs)
+    for method in methods if bound < math.inf else ():
+        # Until there is a plan, the rules run whatever the clock says.
+        plan = method(None if board.plan is None else optional)
+        clock.charge(4e-5 * shop.size)
+        fallback = fallback or plan
+        if plan and on_plan:
+            on_plan(plan)
+        if plan and costs.uncurved_value(plan) < board.value:
+            board.offer(plan)
+        if clock.stopped and board.plan is not None:
+            break
+    board.prove(bound, {"method": "simple"})
+    in_job_order = np.argsort(~shop.started, kind="stable").astype(np.int64)
+    return fallback or Plan(in_job_order, shop.duration.argmin(axis=1), shop.heads)

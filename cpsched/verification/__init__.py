@@ -1,0 +1,1 @@
+"""Checks a result against its problem. Only `reprove` uses a solver."""

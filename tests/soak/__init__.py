@@ -1,0 +1,1 @@
+"""Small nasty problems against brute force. From tests/: python -m soak --help."""

@@ -1,0 +1,144 @@
+"""Each method alone, and the portfolio. Every one says what it claims about a problem."""
+
+import json
+import math
+from typing import NamedTuple
+
+import cpsched
+from cpsched.bounds.branching import prove_by_branching
+from cpsched.bounds.capacity_search import CapacitySearch
+from cpsched.bounds.sequences import SequenceSearch
+from cpsched.bounds.simple import simple_bound
+from cpsched.bounds.subsets import subsets_apply
+from cpsched.checker.witness import recompute
+from cpsched.cpsat.engine import solve_intervals
+from cpsched.cpsat.parameters import Effort
+from cpsched.cpsat.plain.opinion import second_opinion
+from cpsched.numeric.board import Board
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.costs import Costs
+from cpsched.numeric.shop import Shop
+from cpsched.problem.terms import Measure
+from cpsched.solving.choice import can_branch, search_group
+from cpsched.solving.first_plans import construct
+from cpsched.solving.partitioning import close_by_enumeration, solve_by_subsets
+from cpsched.solving.search import judge_for
+from cpsched.solving.strategy import local_search
+
+_SECONDS = 2.0
+
+
+class Claim(NamedTuple):
+    bound: float = 0.0
+    value: float = math.inf
+    faults: tuple = ()
+
+
+class Trial:
+    """`beaten` is a cost just above the optimum, and `met` one just below it."""
+
+    def __init__(self, problem, seed, workers, met, beaten):
+        self.problem, self.met, self.beaten = problem, met, beaten
+        self.costs, self.effort = Costs(Shop(problem)), Effort(workers, seed)
+        self.judge, self.least = judge_for(self.costs), math.inf
+
+    def board(self, with_plan, clock):
+        """It hears of no plan as cheap as the optimum, so nothing caps a bound that is wrong."""
+
+        def judge(plan):
+            self.least = min(self.least, value := self.judge(plan))
+            return 1.5 * value + 1
+
+        board = Board(self.costs, judge, clock, 1e-4)
+        self.fallback = construct(board, Clock(math.inf)) if with_plan else None
+        return board
+
+    def claim(self, board):
+        bound, proof = board.certificate()
+        stated = math.inf if proof["witnessed_bound"] is None else proof["witnessed_bound"]
+        proven = recompute(self.problem, json.loads(json.dumps(proof["witness"])), stated)
+        short = (
+            proven < math.inf
+            and stated
+            > proven
+            + 10 * board.shop.cost_unit * board.scale.noise(board.shop.own_cost(proven))
+            + 1e-15 * proven
+        )
+        faults = (f"the witness proves {proven!r}, not {stated!r}",) * bool(short)
+        return Claim(max(bound, proven), board.shop.stated_cost(self.least), faults)
+
+
+def simple(trial):
+    board = trial.board(False, Clock(math.inf))
+    board.prove(simple_bound(trial.costs), {"method": "simple"})
+    return trial.claim(board)
+
+
+def intervals(trial):
+    """With the true values, since they narrow the model. Half of the runs have a first plan."""
+    board = Board(trial.costs, trial.judge, clock := Clock(_SECONDS), 1e-4)
+    if trial.effort.seed // 3 % 2:
+        construct(board, clock)
+    solve_intervals(board, clock, trial.effort)
+    return Claim(*map(board.shop.stated_cost, (board.bound, board.value)))
+
+
+def subsets(trial):
+    board = trial.board(False, clock := Clock(_SECONDS))
+    solve_by_subsets(board, clock, trial.effort)
+    return trial.claim(board)
+
+
+def capacity(trial):
+    board = trial.board(True, clock := Clock(0.05, by_work=True))
+    if board.bound < math.inf:
+        CapacitySearch(board).run(clock)
+    return trial.claim(board)
+
+
+def sequences(trial):
+    board = trial.board(True, clock := Clock(0.2, by_work=True))
+    if board.bound < math.inf:
+        (search := SequenceSearch(board)).run(clock)
+        if not any(trial.costs.overall[m] for m in (Measure.MAKESPAN, Measure.MAX_TARDINESS)):
+            close_by_enumeration(search, clock, trial.effort)
+    return trial.claim(board)
+
+
+def branching(trial):
+    board = trial.board(True, clock := Clock(_SECONDS))
+    if board.plan is not None:
+        prove_by_branching(board, clock)
+    return trial.claim(board)
+
+
+def annealing(trial):
+    board = trial.board(True, clock := Clock(0.01, by_work=True))
+    local_search(search_group(trial.costs), board, trial.fallback, clock, trial.effort.seed)
+    return trial.claim(board)
+
+
+def plain_model(trial):
+    """It must not confirm what the optimum beats, nor refute what it meets."""
+    high, low = (
+        second_opinion(trial.problem, claimed, Clock(_SECONDS / 4), trial.effort)
+        for claimed in (trial.beaten, trial.met)
+    )
+    bound = trial.beaten if high.confirmed else trial.met if low.confirmed else 0.0
+    return Claim(bound, min(high.value, low.value))
+
+
+def portfolio(trial):
+    settings = {"workers": trial.effort.workers, "seed": trial.effort.seed}
+    result = cpsched.solve(trial.problem, time_limit=_SECONDS, **settings)
+    stored = json.loads(json.dumps(result.to_dict()))
+    faults = () if result.status == "unknown" else cpsched.verify(trial.problem, stored).failures
+    figures = result.lower_bound, result.objective
+    return Claim(*(math.inf if figure is None else figure for figure in figures), faults)
+
+
+def applicable(costs):
+    shop = costs.shop
+    methods = [intervals, plain_model, portfolio, capacity, annealing]
+    methods += [subsets] * subsets_apply(costs) + [branching] * can_branch(costs)
+    return methods + [sequences] * (shop.single_stage and not shop.problem.shifts)
