@@ -47,7 +47,9 @@ def run(case: Case, solver: str, seconds: float, workers: int, folder: Path) -> 
     row = {"wall": time.monotonic() - began, "megabytes": int(peak) / 1024}
     result = json.loads(target.read_text()) if target.exists() else {"status": "crashed"}
     if solver != "pyjobshop" and result.get("schedule"):
-        row["verified"] = cpsched.verify(case.problem, result).ok
+        began = time.monotonic()
+        row["verified"] = cpsched.verify(case.problem, result).verdict
+        row["verifying"] = time.monotonic() - began
     return row | {key: result.get(key) for key in ("status", "objective", "lower_bound", "seconds")}
 
 
@@ -59,7 +61,7 @@ def line(row: dict) -> str:
         row = row | {"gap": 1 - row["lower_bound"] / row["objective"] if row["objective"] else 0}
     forms = {"case": "32", "solver": "9", "status": "8", "objective": ".8g", "lower_bound": ".8g"}
     forms |= {"gap": ".2%", "seconds": ".1f", "wall": ".1f", "megabytes": ".0f"}
-    forms |= {"published": ".8g", "verified": ""}
+    forms |= {"published": ".8g", "verified": "", "verifying": ".1f"}
     return " ".join(f"{spelt(key, form) if row else key:>10}" for key, form in forms.items())
 
 

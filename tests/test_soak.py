@@ -5,7 +5,7 @@ from small_problems import seeds
 from soak import cases
 from soak.checking import check, fault_of_version_0_1
 
-FAULT_SEEDS = [984]
+FAULT_SEEDS = [984, 1800]
 
 
 @pytest.mark.parametrize("seed", seeds(75))

@@ -54,7 +54,7 @@ class Shop:
         self._read_setups()
 
     def stated_cost(self, cost: float) -> float:
-        return cost * self.cost_unit + self._offset
+        return float(cost * self.cost_unit + self._offset)
 
     def own_cost(self, stated: float) -> float:
         return (stated - self._offset) / self.cost_unit
