@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel
+.PHONY: demo test soak oldest lint wheel
 
 demo: .venv/installed
 	$(BIN)/cpsched solve data/egilmez-12.json
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+soak: .venv/installed-dev
+	cd tests && ../$(BIN)/python -m soak
+	CPSCHED_FUZZ=2500 $(BIN)/pytest -q -n 2 tests/test_fuzz.py
+
+oldest:
+	PYTHON=$(PYTHON) bash .ci/check-oldest
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

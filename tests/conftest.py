@@ -39,10 +39,11 @@ def command(tmp_path, monkeypatch):
     monkeypatch.setattr("cpsched.cli.planning._ignore_interrupts", lambda: None)
 
     def run(*arguments, status=0):
-        outcome = CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
-        assert outcome.exit_code == status, outcome.output
-        return (
-            json.loads(outcome.stdout) if "--json" in arguments and status < 2 else outcome.output
-        )
+        # Before 8.2, click mixes the two streams unless it is told not to.
+        apart = {"mix_stderr": False} if hasattr(CliRunner(), "mix_stderr") else {}
+        outcome = CliRunner(**apart).invoke(cli, list(map(str, arguments)), catch_exceptions=False)
+        said = outcome.stdout + outcome.stderr
+        assert outcome.exit_code == status, said
+        return json.loads(outcome.stdout) if "--json" in arguments and status < 2 else said
 
     return run

@@ -85,7 +85,7 @@ def test_the_sub_problem_is_solved_exactly_up_to_the_cut_off(count):
     assert cost(found) == pytest.approx(min(map(cost, rivals)), abs=1e-6)
 
 
-def test_runs_repeat_whatever_the_workers_and_the_printed_lp_is_spt():
+def test_runs_repeat_whatever_the_workers():
     problem, policies = cpsched.generate("flow", jobs=12), ["SPT", "LP", "decomposition"]
     one, two = (
         cpsched.simulate(problem, policies, replications=600, workers=n).rows for n in (1, 2)

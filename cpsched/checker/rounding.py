@@ -11,7 +11,8 @@ from cpsched.checker.floors import Floors
 from cpsched.problem.distributions import Floats
 from cpsched.problem.terms import Measure
 
-_MOST_CELLS = 2e8
+# Several times what the methods use, so that a forged grid cannot take forever.
+_MOST_CELLS, _MOST_TICKS = 4e7, 200_000
 
 
 class Quanta:
@@ -83,7 +84,9 @@ class Ticks:
 
     def __init__(self, floors: Floors, grid: Mapping[str, Any], rows: int) -> None:
         self.tick, self.count = float(grid["tick"]), int(grid["ticks"])
-        if not (1e-100 < self.tick < 1e100 and 0 <= self.count * rows <= _MOST_CELLS):
+        if not (
+            1e-100 < self.tick < 1e100 and 0 <= self.count <= min(_MOST_CELLS / rows, _MOST_TICKS)
+        ):
             raise ValueError("its grid is out of range")
         ratios = corner_times(floors) / self.tick
         self.exact = bool((np.abs(ratios - ratios.round()) <= 1e-13 * np.abs(ratios)).all())

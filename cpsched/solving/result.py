@@ -110,6 +110,10 @@ def parse_result(document: object) -> Result:
     for key, attribute in (("jobs", "job_rows"), ("history", "history")):
         rows = fields.items(given.get(key, ()), key)
         parts[attribute] = tuple(_object(row, f"each of {key}") for row in rows)
+    conflict = parts.get("conflict", {})
+    fields.items(conflict.get("reasons", ()), "the conflict's reasons")
+    for member in fields.items(conflict.get("members", ()), "the conflict's members"):
+        _object(member, "each of the conflict's members")
     if "problem" in given:
         with located("problem"):
             parts["problem"] = parse_problem(given["problem"])

@@ -57,7 +57,11 @@ class _Judge:
         offset, tiny = scale.get("offset", 0.0), self.tiny * scale.get("unit", 1.0)
         for key in dict.fromkeys([*true, *claimed]):
             said, found = claimed.get(key), true.get(key)
-            if isinstance(found, float | int) and isinstance(said, float | int):
+            if (
+                isinstance(found, float | int)
+                and isinstance(said, float | int)
+                and abs(said) < 1e300
+            ):
                 size = min(abs(found), abs(found - offset))
                 if abs(said - found) <= tiny + 1e-9 * size + 1e-15 * abs(found):
                     continue
