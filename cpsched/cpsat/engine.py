@@ -27,6 +27,7 @@ from cpsched.problem.terms import Measure
 LARGEST_MODEL = 200_000
 _PROOF = {"method": "cp-sat"}
 _MOST_TICKS = 2e8
+_MANY_OPERATIONS = 300
 
 
 def solve_intervals(board: Board, clock: Clock, effort: Effort) -> None:
@@ -184,7 +185,7 @@ def _tune(chosen: Any, structure: Structure, workers: int) -> None:
     dedicated = not structure.pooled and all(len(choices) == 1 for choices in structure.choices)
     if dedicated:
         parameters.tune_for_dedicated_shop(chosen, costs.has_job_costs, bool(costs.curved.any()))
-    if shop.size > 300 or len(structure.arcs) > 5000:
+    if shop.size > _MANY_OPERATIONS or len(structure.arcs) > 5000:
         parameters.skip_slow_presolve(chosen)
     balances_loads = not dedicated and costs.overall[Measure.MAKESPAN] > 0
     parameters.choose_searches(chosen, workers, balances_loads)

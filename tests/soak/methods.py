@@ -3,6 +3,7 @@
 import json
 import math
 from typing import NamedTuple
+from unittest import mock
 
 import cpsched
 from cpsched.bounds.branching import prove_by_branching
@@ -11,7 +12,7 @@ from cpsched.bounds.sequences import SequenceSearch
 from cpsched.bounds.simple import simple_bound
 from cpsched.bounds.subsets import subsets_apply
 from cpsched.checker.witness import recompute
-from cpsched.cpsat.engine import solve_intervals
+from cpsched.cpsat import engine
 from cpsched.cpsat.parameters import Effort
 from cpsched.cpsat.plain.opinion import second_opinion
 from cpsched.numeric.board import Board
@@ -79,7 +80,9 @@ def intervals(trial):
     board = Board(trial.costs, trial.judge, clock := Clock(_SECONDS), 1e-4)
     if trial.effort.seed // 3 % 2:
         construct(board, clock)
-    solve_intervals(board, clock, trial.effort)
+    # A quarter get the parameters of a large model.
+    with mock.patch.object(engine, "_MANY_OPERATIONS", 300 * bool(trial.effort.seed // 6 % 4)):
+        engine.solve_intervals(board, clock, trial.effort)
     return Claim(*map(board.shop.stated_cost, (board.bound, board.value)))
 
 
