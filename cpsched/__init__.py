@@ -16,9 +16,11 @@ if TYPE_CHECKING:
         simulate,
         solve,
         study,
+        to_cpsat,
         verify,
         write,
     )
+    from cpsched.cpsat.custom.view import CpsatModel
     from cpsched.evaluation.evaluator import Evaluation
     from cpsched.evaluation.quote import Quote
     from cpsched.problem.builder import Model
@@ -43,6 +45,7 @@ __version__ = "0.1.0"
 __all__ = [
     "CertificateError",
     "Comparison",
+    "CpsatModel",
     "Empirical",
     "Erlang",
     "Evaluation",
@@ -73,6 +76,7 @@ __all__ = [
     "simulate",
     "solve",
     "study",
+    "to_cpsat",
     "verify",
     "write",
 ]
@@ -80,8 +84,9 @@ __all__ = [
 _HOMES = {
     "api": (
         "compare evaluate generate heuristic quote read read_result replan simulate solve "
-        "study verify write"
+        "study to_cpsat verify write"
     ),
+    "cpsat.custom.view": "CpsatModel",
     "evaluation.evaluator": "Evaluation",
     "evaluation.quote": "Quote",
     "problem.builder": "Model",

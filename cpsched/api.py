@@ -22,6 +22,7 @@ from cpsched.solving.result import Result
 from cpsched.solving.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings, available_cores
 
 if TYPE_CHECKING:
+    from cpsched.cpsat.custom.view import CpsatModel
     from cpsched.evaluation.evaluator import Evaluation
     from cpsched.evaluation.quote import Quote
     from cpsched.solving.comparison import Comparison
@@ -52,7 +53,20 @@ def read(
 ) -> Problem:
     """A problem from a file, a folder, a document, a DataFrame or a dict of DataFrames.
 
-    `on_note` hears of what was assumed or ignored.
+    Args:
+        source: What to read. A `Model` is built, and a `Problem` is taken as it is.
+        objective: A term, or weights by term, in place of the source's objective.
+        service_level: A hard floor on P(on time), for jobs with a due date and no level.
+        machines: The number of identical machines, for a table that names none.
+        start: The date of time 0, so that times may be dates.
+        time_unit: seconds, minutes, hours, days or weeks.
+        format: json, table, or a kind of benchmark file. By default it is detected.
+        instance: Which instance of a benchmark file, from 1.
+        due_factor: h of a common-due-date file.
+        decimal: "point" or "comma", where a table leaves it unclear.
+        date_order: "dmy" or "mdy", where a table leaves it unclear.
+        encoding: Of a text file, such as cp1254.
+        on_note: Is called with each thing that was assumed or ignored.
     """
     options = ReadOptions(
         *(format, machines, start, time_unit, decimal, date_order, encoding, instance, due_factor),
@@ -72,12 +86,21 @@ def read(
 
 
 def read_result(source: PathLike | Mapping[str, Any] | Result) -> Result:
-    """A result from its file or its document."""
+    """A stored result.
+
+    Args:
+        source: The path of a result's JSON file, or its document.
+    """
     return _read_result(source)
 
 
 def write(item: "Problem | Model | Result | Comparison", path: PathLike) -> None:
-    """Write atomically, by the suffix: json; for results also csv, tsv, xlsx, html, png, svg."""
+    """Write a file, whole or not at all.
+
+    Args:
+        item: A problem, a result or a comparison.
+        path: Its suffix chooses the kind: json; for results also csv, tsv, xlsx, html, png, svg.
+    """
     from cpsched.report.saving import save
 
     save(item.build() if isinstance(item, Model) else item, Path(path))
@@ -110,28 +133,74 @@ def solve(
     warm_start: Any = None,
     on_progress: "Callable[[Progress], None] | None" = None,
     on_improvement: Callable[[Result], None] | None = None,
+    constraints: "Sequence[Callable[[CpsatModel], object]]" = (),
 ) -> Result:
-    """The best schedule found within the limit, with its certificate."""
+    """The best schedule found within the limit, with its certificate.
+
+    Args:
+        problem: A `Problem`, a `Model`, a document, or the path of a file.
+        time_limit: In seconds. Ctrl-C ends the search sooner, and returns its best.
+        workers: Threads to use. By default, all cores that the process may use.
+        seed: For every random choice.
+        gap: Stop, and call the result optimal, at this relative gap.
+        engine: "auto" for all methods, or "cpsat" for the interval model alone.
+        work_limit: Replaces the clock with rough seconds of work on one worker, so a run repeats.
+        service_level: A hard floor on P(on time), for jobs with a due date and no level.
+        warm_start: A result or a schedule to start from.
+        on_progress: Is called often, in the caller's thread, with seconds, objective and bound.
+        on_improvement: Is called with a whole result when it has improved.
+        constraints: Functions that each take a `CpsatModel` and add to it.
+    """
     began = time.monotonic()
     from cpsched.solving.solve import solve as run
 
     limits = {"time_limit": time_limit, "work_limit": work_limit}
     settings = _settings(workers, seed=seed, gap=gap, engine=engine, **limits)
     stated = read(problem, service_level=service_level)
+    rules = [constraints] if callable(constraints) else fields.items(constraints, "constraints")
+    for rule in (rule for rule in rules if not callable(rule)):
+        raise InputError(f"the constraint {shown(rule)} is not a function; give one that takes cp")
     start = result_in(warm_start)
     if warm_start is not None and not (start and start.entries):
         start = Result("feasible", entries=read_schedule(stated, warm_start, ReadOptions()))
     options = {} if service_level is None else {"service_level": service_level}
     report = on_improvement and (lambda result: on_improvement(replace(result, options=options)))
     with _remembering(options):
-        result = run(stated, settings, start, on_progress, report, time.monotonic() - began)
+        result = run(stated, settings, start, on_progress, report, time.monotonic() - began, rules)
     return replace(result, options=options)
+
+
+def to_cpsat(
+    problem: ProblemLike, *, tick: float | None = None, horizon: float | None = None
+) -> "CpsatModel":
+    """The problem as a CP-SAT model with its objective, for a `CpSolver` of your own.
+
+    Args:
+        problem: A `Problem`, a `Model`, a document, or the path of a file.
+        tick: The length of a tick. By default it measures the problem's times and hundredths.
+        horizon: No operation ends later. By default, four times what the problem alone needs.
+    """
+    from cpsched.cpsat.custom.model import for_own_solver
+    from cpsched.numeric.costs import Costs
+    from cpsched.numeric.shop import Shop
+
+    for value, what in ((tick, "the tick"), (horizon, "the horizon")):
+        if value is not None and not fields.number(value, what):
+            raise InputError(f"{what} is 0; it must be above 0")
+    return for_own_solver(Costs(Shop(read(problem))), tick, horizon)
 
 
 def evaluate(
     problem: ProblemLike, schedule: Any, *, seed: int = 0, samples: int | None = None
 ) -> "Evaluation":
-    """Check and value a result, a file, a DataFrame, rows, or each machine's list of jobs."""
+    """Check a schedule against every rule, and give its value.
+
+    Args:
+        problem: A `Problem`, a `Model`, a document, or the path of a file.
+        schedule: A result, a file, a DataFrame, a list of rows, or each machine's list of jobs.
+        seed: For a simulation.
+        samples: The least number of samples. By default, until the value is within 0.3 %.
+    """
     from cpsched.evaluation.evaluator import evaluate as run
 
     stated, seed = read(problem), fields.whole(seed, "the seed", 0, 2**53)
@@ -148,9 +217,15 @@ def verify(
     workers: int | None = None,
     strict: bool = False,
 ) -> "Verification":
-    """Check every claim of a result with no solver. `reprove` proves trusted ones again.
+    """Check every claim of a result, with no solver.
 
-    With `strict`, the verification is `ok` only if nothing is taken on trust.
+    Args:
+        problem: A `Problem`, a `Model`, a document, or the path of a file.
+        result: A `Result`, its document, or the path of its file.
+        reprove: Put the claims that would be trusted to a plain CP-SAT model.
+        time_limit: For `reprove`, in seconds.
+        workers: For `reprove`. By default, all cores that the process may use.
+        strict: Make the verification `ok` only if nothing is taken on trust.
     """
     from cpsched.verification.verify import verify as run
 
@@ -161,7 +236,14 @@ def verify(
 def heuristic(
     problem: ProblemLike, name: str, *, seed: int = 0, time_limit: float = DEFAULT_TIME_LIMIT
 ) -> Schedule | None:
-    """A named heuristic's schedule, or None if it finds none."""
+    """A named heuristic's schedule, or None if it finds none.
+
+    Args:
+        problem: A `Problem`, a `Model`, a document, or the path of a file.
+        name: Such as "EDD", "ATC" or "mean-time optimum".
+        seed: For the heuristics that search.
+        time_limit: For the heuristics that search, in seconds.
+    """
     from cpsched.solving.methods import run_heuristic
 
     return run_heuristic(read(problem), name, Settings(time_limit, seed=seed))
@@ -177,7 +259,17 @@ def compare(
     seed: int = 0,
     on_progress: "Callable[[Progress], None] | None" = None,
 ) -> "Comparison":
-    """Rank the heuristics that apply, and `schedules`: schedules, or functions of the problem."""
+    """Rank heuristics and your own schedules against the best schedule and the bound.
+
+    Args:
+        problem: A `Problem`, a `Model`, a document, or the path of a file.
+        schedules: Schedules, or functions from the problem to one; in a list, or by name.
+        methods: Names of heuristics. By default, all that apply.
+        time_limit: In seconds, for the heuristics and the solve together.
+        workers: Threads to use. By default, all cores that the process may use.
+        seed: For every random choice.
+        on_progress: As for `solve`.
+    """
     from cpsched.solving.compare import compare as run
 
     stated, settings = read(problem), _settings(workers, time_limit=time_limit, seed=seed)
@@ -206,7 +298,14 @@ def compare(
 def quote(
     problem: ProblemLike, schedule: Any, service_level: float = 0.95, *, seed: int = 0
 ) -> "Quote":
-    """The earliest date that can be promised for each job, and the due dates that must move."""
+    """The earliest date that can be promised for each job, and the due dates that must move.
+
+    Args:
+        problem: A `Problem`, a `Model`, a document, or the path of a file.
+        schedule: A result, a file, a DataFrame, a list of rows, or each machine's list of jobs.
+        service_level: The probability with which a promise must hold.
+        seed: For a simulation.
+    """
     from cpsched.evaluation.quote import quote as run
 
     stated, seed = read(problem), fields.whole(seed, "the seed", 0, 2**53)
@@ -223,10 +322,17 @@ def replan(
     inherit: bool = False,
     **settings: Any,
 ) -> Result:
-    """A new plan that leaves the past alone. `problem` is today's, with any new jobs and shifts.
+    """A new plan that leaves the past alone.
 
-    Without `progress`, the shop has kept to the previous plan. With `inherit`, the objective and
-    the service level are those of the previous result. `settings` are those of `solve`.
+    Args:
+        problem: Today's problem, with any new jobs and shifts.
+        previous: The earlier result, its document, or the path of its file.
+        now: The present time, or date.
+        progress: A row for each operation that has started. By default the shop has kept to the
+            plan.
+        move_penalty: The cost of changing a planned operation's machine or start.
+        inherit: Take the objective and the service level from the previous result.
+        settings: Those of `solve`.
     """
     from cpsched.problem.history import with_history
     from cpsched.solving.replan import carried_over, history_options, inherited_objective
@@ -258,7 +364,15 @@ def simulate(
     seed: int = 0,
     workers: int | None = None,
 ) -> "Simulation":
-    """Run dispatching policies on a shop whose jobs are unknown until they arrive."""
+    """Run dispatching policies on a shop whose jobs are unknown until they arrive.
+
+    Args:
+        problem: A `Problem`, a `Model`, a document, or the path of a file.
+        policies: Names of rules, "LP" or "decomposition". The first is the base for differences.
+        replications: The number of futures, which all policies share.
+        seed: For the futures.
+        workers: Threads to use. By default, all cores that the process may use.
+    """
     from cpsched.solving.simulate import simulate as run
 
     names = [policies] if isinstance(policies, str) else policies
@@ -266,7 +380,13 @@ def simulate(
 
 
 def generate(kind: str, *, seed: int = 0, **settings: Any) -> Problem:
-    """A problem by a paper's recipe: "risky", "flow", "batch", "jobshop" or "shifts"."""
+    """A problem by a paper's recipe.
+
+    Args:
+        kind: "risky", "flow", "batch", "jobshop" or "shifts".
+        seed: The same seed gives the same problem.
+        settings: `jobs`, `machines`, and the options of `cpsched generate` for that kind.
+    """
     from cpsched.studies.generators import generate as run
 
     if settings.get("base") is not None:
@@ -289,11 +409,20 @@ def study(
     progress: bool = False,
     read_options: Mapping[str, Any] | None = None,
 ) -> "Study":
-    """Run problems x methods x seeds. With `output`, a second call resumes the first.
+    """Run problems x methods x seeds.
 
-    A problem is what `read` takes, or a generator's settings, as in {"kind": "flow", "jobs":
-    [10, 20]}. A method is a name, or a function of (problem, seed) that returns a schedule or a
-    dict of figures.
+    Args:
+        problems: What `read` takes, or a generator's settings, as {"kind": "flow", "jobs": [10,
+            20]}.
+        methods: Names, or functions of (problem, seed) that return a schedule or a dict of figures.
+        seeds: How many, or which.
+        time_limit: For each run, in seconds.
+        workers: Threads for each run.
+        processes: Runs at a time. By default, as many as the cores allow.
+        scheduler: The address of a Dask scheduler, in place of local processes.
+        output: A file for the table. A second call resumes from it.
+        progress: Show a progress bar.
+        read_options: Keyword arguments for `read`.
     """
     from cpsched.studies import design
     from cpsched.studies.study import run_study

@@ -1,6 +1,7 @@
 """The one-way imports, the public names, and the examples in the docs."""
 
 import ast
+import inspect
 import os
 import re
 import shutil
@@ -63,6 +64,17 @@ def test_the_docs_cover_every_public_name_term_and_limit():
     terms = [name for name, term in TERMS.items() if not name.startswith("expected_")]
     figures = [f"{limit:,}" for limit in (limits.JOBS, limits.OPERATIONS, limits.SETUPS)]
     assert [word for word in (*cpsched.__all__, *terms, *figures) if word not in text] == []
+
+
+def test_every_public_function_documents_each_parameter():
+    public = (getattr(cpsched, name) for name in cpsched.__all__)
+    missing = [
+        (function.__name__, name)
+        for function in filter(inspect.isfunction, public)
+        for name in inspect.signature(function).parameters
+        if not re.search(rf"^ +{name}: \S", function.__doc__ or "", re.MULTILINE)
+    ]
+    assert missing == []
 
 
 def examples(page, language):

@@ -11,8 +11,8 @@ from ortools.sat.python import cp_model
 from cpsched.cpsat import parameters
 from cpsched.cpsat.objective import build_objective
 from cpsched.cpsat.parameters import Effort
-from cpsched.cpsat.runner import run
-from cpsched.cpsat.structure import OutOfTimeError, Structure, model_size
+from cpsched.cpsat.runner import OutOfTimeError, run
+from cpsched.cpsat.structure import Structure, model_size
 from cpsched.cpsat.tables import Precision, Tables
 from cpsched.numeric.board import Board
 from cpsched.numeric.clock import Clock
@@ -36,7 +36,7 @@ def solve_intervals(board: Board, clock: Clock, effort: Effort) -> None:
     if model_size(costs) > LARGEST_MODEL:
         return
     plan, value = board.best()
-    precision = Precision(_first_error(board, value), anchors=(plan,) if plan else ())
+    precision = Precision(first_error(board, value), anchors=(plan,) if plan else ())
     ticks = 1e6 if optimum_on_ticks(costs) else 1e5
     stale_rounds = 0
     while clock.running and not board.closed and stale_rounds < 4:
@@ -53,7 +53,7 @@ def solve_intervals(board: Board, clock: Clock, effort: Effort) -> None:
             return
         stale_rounds = stale_rounds + 1 if before == (board.value, board.bound) else 0
         precision = precision.refined(attempt.latest_plan)
-        precision = replace(precision, error=min(precision.error, _first_error(board, board.value)))
+        precision = replace(precision, error=min(precision.error, first_error(board, board.value)))
         ticks = min(ticks * 16, _MOST_TICKS)
 
 
@@ -64,17 +64,29 @@ def prove_cap(board: Board, clock: Clock, cap: float, effort: Effort) -> None:
         _Round(board, clock, precision, 1e6, cap=cap).solve(effort)
 
 
-def _first_error(board: Board, value: float) -> float:
+def first_error(board: Board, value: float) -> float:
     """Small problems get tables that can close the gap at once; large ones, lighter tables."""
-    scale = value if math.isfinite(value) else _rough_scale(board.costs)
+    scale = value if math.isfinite(value) else rough_scale(board.costs, board.costs.horizon)
     return scale * (max(board.gap, 1e-5) * 0.6 if board.shop.job_count <= 12 else 4e-3)
 
 
-def _rough_scale(costs: Costs) -> float:
-    ends = np.minimum(costs.latest, costs.horizon)
+def rough_scale(costs: Costs, horizon: float) -> float:
+    ends = np.minimum(costs.latest, horizon)
     return 1.0 + sum(
         costs.floor_from(job, max(end, 0.0)) for job, end in enumerate(ends) if end > 0
     )
+
+
+def complete_hint(model: cp_model.CpModel, clock: Clock) -> Ints | None:
+    """If the hinted values are part of a solution, hint all of that solution, and return it."""
+    solver = parameters.hint_solver(clock)
+    if run(solver, model, clock) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return None
+    values = list(solver.response_proto.solution)
+    model.clear_hints()
+    model.proto.solution_hint.vars.extend(range(len(values)))
+    model.proto.solution_hint.values.extend(values)
+    return np.array(values, np.int64)
 
 
 def model_objective(costs: Costs, plan: Plan, value: float) -> float:
@@ -117,7 +129,7 @@ class _Round:
         first_end = np.maximum(first_end, grid.down(soonest) - grid.slop)
         for last, tick in zip(shop.last, first_end.tolist(), strict=True):
             self.structure.model.add(self.structure.ends[last] >= tick)
-        scale = value if math.isfinite(value) else _rough_scale(costs)
+        scale = value if math.isfinite(value) else rough_scale(costs, costs.horizon)
         last_end = np.maximum(end[shop.last], first_end)
         tables = Tables(costs, grid, first_end, last_end, precision, scale)
         self.objective = build_objective(self.structure, tables)
@@ -152,15 +164,8 @@ class _Round:
         model = self.structure.model
         for variable, value in self.structure.hints(plan):
             model.add_hint(variable, value)
-        if self.capped:
-            return
-        clock = self.clock.share(0.2)
-        solver = parameters.hint_solver(clock)
-        if run(solver, model, clock) in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-            values = list(solver.response_proto.solution)
-            model.clear_hints()
-            model.proto.solution_hint.vars.extend(range(len(values)))
-            model.proto.solution_hint.values.extend(values)
+        if not self.capped:
+            complete_hint(model, self.clock.share(0.2))
 
     def _take_solution(self, values: Ints) -> None:
         shop, rounded = self.board.shop, self.structure.read(values)

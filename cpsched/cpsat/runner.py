@@ -10,6 +10,10 @@ from cpsched.numeric.clock import Clock
 from cpsched.numeric.shop import Ints
 
 
+class OutOfTimeError(Exception):
+    """The clock ran out while a model was being built."""
+
+
 class _Solutions(cp_model.CpSolverSolutionCallback):
     def __init__(self, receive: Callable[[Ints], None]) -> None:
         super().__init__()

@@ -8,16 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from ortools.sat.python import cp_model
 
+from cpsched.cpsat.runner import OutOfTimeError
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.grid import Grid
 from cpsched.numeric.shop import ALWAYS, Ints, Plan
 
 EMPTY = -1  # stands for the idle machine before the first operation and after the last
-
-
-class OutOfTimeError(Exception):
-    """The clock ran out while the model was being built."""
 
 
 class Arc(NamedTuple):
@@ -56,10 +53,22 @@ def model_size(costs: Costs) -> int:
 
 
 class Structure:
-    """`safe` rounds against the plan, so that any solution is feasible with the true numbers."""
+    """`safe` rounds against the plan, so that any solution is feasible with the true numbers.
+
+    Unless `symmetric`, machines keep their names: none are pooled, and no symmetry is broken.
+    `ordered` gives the machines arcs even where the problem needs none.
+    """
 
     def __init__(
-        self, costs: Costs, grid: Grid, domains: tuple[Ints, Ints], clock: Clock, safe: bool = False
+        self,
+        costs: Costs,
+        grid: Grid,
+        domains: tuple[Ints, Ints],
+        clock: Clock,
+        safe: bool = False,
+        *,
+        symmetric: bool = True,
+        ordered: bool = False,
     ) -> None:
         self.model = cp_model.CpModel()
         self.costs, self.shop, self.grid, self._clock = costs, costs.shop, grid, clock
@@ -67,7 +76,10 @@ class Structure:
         self.earliest, self.latest = domains
         self.lengths: Ints = self._round(self.shop.duration)
         self.setup_lengths: Ints = self._round(self.shop.setups)
-        self.pooled = is_pooled(costs) and (needs_arcs(costs) or self.lengths.min() > 0)
+        self._with_arcs = ordered or needs_arcs(costs)
+        self.pooled = symmetric and is_pooled(costs) and (self._with_arcs or self.lengths.min() > 0)
+        alone = [[machine] for machine in range(self.shop.machine_count)]
+        self._classes = self.shop.classes if symmetric else alone
         self.starts: list[Any] = []
         self.ends: list[Any] = []
         self.choices: list[dict[int, Any]] = []
@@ -92,7 +104,7 @@ class Structure:
         # Among identical machines, the k-th operation that can use them needs only the first k.
         return sorted(
             machine
-            for group in shop.classes
+            for group in self._classes
             if shop.eligible[operation, group[0]]
             for machine in group[: len(self._on_machine[group[0]]) + 1]
         )
@@ -171,7 +183,7 @@ class Structure:
         else:
             for options in self._on_machine:
                 self._add_machine(options)
-        if needs_arcs(self.costs):
+        if self._with_arcs:
             for machine in range(1 if self.pooled else shop.machine_count):
                 self._add_circuit(machine)
             if not shop.single_stage and self.lengths.min() == 0:
@@ -248,15 +260,16 @@ class Structure:
                 demands.append(top + 1 - capacity)
         self.model.add_cumulative(intervals, demands, top + 1)
 
-    def hints(self, plan: Plan) -> Iterator[tuple[Any, int]]:
+    def hints(self, plan: Plan, with_starts: bool = True) -> Iterator[tuple[Any, int]]:
         """A plan as values of the main variables, with identical machines in canonical order."""
         shop = self.shop
         sequences = shop.sequences(plan)
         label = np.zeros(shop.machine_count, int)
-        for group in shop.classes if not self.pooled else []:
+        for group in self._classes if not self.pooled else []:
             label[sorted(group, key=lambda m: sequences[m].min(initial=shop.size))] = group
         for operation, tick in enumerate(self.grid.down(plan.start).tolist()):
-            yield self.starts[operation], tick
+            if with_starts:
+                yield self.starts[operation], tick
             for machine, chosen in self.choices[operation].items():
                 if chosen is not True:
                     yield chosen, int(machine == label[plan.machine[operation]])

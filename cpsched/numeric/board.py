@@ -42,11 +42,12 @@ class Board:
     ) -> None:
         self.costs, self.shop, self.gap = costs, costs.shop, gap
         self._judge, self._clock, self._on_change = judge, clock, on_change
-        self._lock = threading.RLock()
+        self.lock = threading.RLock()
         self.scale = CostScale(self.shop.problem)
         self.satisfied_by_any_plan = False
         self.plan: Plan | None = None
         self.value = math.inf
+        self.own_cost = 0.0  # the part of the value that comes from the user's own costs
         self.bound = 0.0
         self.proof: Witness = {"method": "zero"}
         # The best bound that can be recomputed without a solver, if `proof` cannot.
@@ -83,12 +84,12 @@ class Board:
         return 1 - self.bound / self.value if 0 < self.value < math.inf else float(self.value > 0)
 
     def best(self) -> tuple[Plan | None, float]:
-        with self._lock:
+        with self.lock:
             return self.plan, self.value
 
     def certificate(self) -> tuple[float, dict[str, Any]]:
         """The bound as stated, and a result's account of it."""
-        with self._lock:
+        with self.lock:
             witnessed, witness = self.witnessed
             return self.shop.stated_cost(self.bound), {
                 "method": witness["method"] if witnessed >= self.bound else self.proof["method"],
@@ -100,23 +101,23 @@ class Board:
 
     def forget_bounds(self) -> None:
         """After a contradiction, none can be relied on."""
-        with self._lock:
+        with self.lock:
             self.bound, self.proof = 0.0, {"method": "zero"}
             self.witnessed = self.bound, self.proof
 
-    def offer(self, plan: Plan | None) -> float:
+    def offer(self, plan: Plan | None, own_cost: float = 0.0, wins_ties: bool = False) -> float:
         """Judge a plan, keep it if it is the best so far, and return its value."""
-        value = math.inf if plan is None else self._judge(plan)
-        with self._lock:
-            if value < self.value:
-                self.plan, self.value = plan, value
+        value = math.inf if plan is None else self._judge(plan) + own_cost
+        with self.lock:
+            if value < self.value or (wins_ties and value == self.value < math.inf):
+                self.plan, self.value, self.own_cost = plan, value, own_cost
                 self._changed()
         return value
 
     def prove(self, bound: float, proof: Witness) -> None:
         """Record a lower bound. inf says that the problem is infeasible."""
         bound = rounded_up(bound - self.costs.rounding, self.step)
-        with self._lock:
+        with self.lock:
             if proof["method"] not in SOLVER_PROOFS and bound > self.witnessed[0]:
                 self.witnessed = bound, proof
             if bound > self.bound:

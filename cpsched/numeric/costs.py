@@ -77,8 +77,8 @@ class Costs:
         )
         expected = {t.measure for t, _ in active_terms(problem) if t.expected} - {Measure.SETUP}
         promises = any(job.service_level for job in problem.jobs)
-        self._laws_matter = bool(families and (expected or promises))
-        if not self._laws_matter:
+        self.laws_matter = bool(families and (expected or promises))
+        if not self.laws_matter:
             return Regime.PLANNED
         never_waits = shop.single_stage and not (
             shop.release.any() or shop.has_history or waits_for_plan(problem)

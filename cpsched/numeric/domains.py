@@ -11,10 +11,12 @@ from cpsched.problem.distributions import Floats
 from cpsched.problem.terms import Measure
 
 
-def latest_completions(costs: Costs, ceiling: float) -> Floats:
+def latest_completions(costs: Costs, ceiling: float, horizon: float | None = None) -> Floats:
     """A job that ends later costs more than `ceiling` leaves after the least of all others."""
     shop = costs.shop
-    latest: Floats = np.minimum(np.minimum(costs.latest, costs.horizon), shop.closing_times)
+    latest: Floats = np.minimum(
+        np.minimum(costs.latest, horizon or costs.horizon), shop.closing_times
+    )
     least = costs.least_job_costs
     if not math.isfinite(ceiling) or not np.isfinite(least).all():
         return latest

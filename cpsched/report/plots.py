@@ -48,7 +48,12 @@ def _time_label(ax: Any, picture: Picture) -> None:
 
 
 def plot_gantt(result: Result, ax: Any = None) -> Any:
-    """Operations by machine, coloured by risk, with setups, closed time and due dates."""
+    """Operations by machine, coloured by risk, with setups, closed time and due dates.
+
+    Args:
+        result: What `solve` returned.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+    """
     picture, ax = Picture(result), _axes(ax)
     problem = picture.problem
     spans: dict[tuple[int, str], list[tuple[float, float]]] = {}
@@ -94,7 +99,12 @@ def _draw_spans(ax: Any, spans: dict[tuple[int, str], list[tuple[float, float]]]
 
 
 def plot_risk(result: Result, ax: Any = None) -> Any:
-    """The 5 % to 95 % range of each completion against its due date, for up to 40 jobs."""
+    """The 5 % to 95 % range of each completion against its due date, for up to 40 jobs.
+
+    Args:
+        result: What `solve` returned.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+    """
     picture, ax = Picture(result), _axes(ax)
     rows = picture.riskiest(40)
     for index, row in enumerate(rows):
@@ -110,7 +120,12 @@ def plot_risk(result: Result, ax: Any = None) -> Any:
 
 
 def plot_progress(result: Result, ax: Any = None) -> Any:
-    """The best value and the bound over time."""
+    """The best value and the bound over time.
+
+    Args:
+        result: What `solve` returned.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+    """
     ax = _axes(ax)
     for key, style in (("objective", {"color": LINE_COLOUR}), ("lower_bound", {"color": "black"})):
         points = shapes.history(result, key)
@@ -122,7 +137,12 @@ def plot_progress(result: Result, ax: Any = None) -> Any:
 
 
 def plot_comparison(comparison: Comparison, ax: Any = None) -> Any:
-    """Each method's gap to the bound."""
+    """Each method's gap to the bound.
+
+    Args:
+        comparison: What `compare` returned.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+    """
     ax, rows = _axes(ax), [row for row in comparison.rows if row["feasible"]]
     bars = ax.barh(range(len(rows)), [100 * row["gap"] for row in rows], color=LINE_COLOUR)
     ax.bar_label(bars, [percent(row["gap"]) for row in rows], padding=3)

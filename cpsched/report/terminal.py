@@ -63,7 +63,11 @@ def result_lines(result: Result) -> list[str]:
     figures = [("status", f"{result.status} ({result.seconds:.1f} s{stopped})")]
     if result.objective is not None:
         figures += [("objective", _value(result.objective, result.evaluation))]
-        figures += [*_terms(result.terms), ("table value", number(result.model_objective))]
+        figures += _terms(
+            result.terms | ({"own costs": result.own_cost} if result.own_cost else {})
+        )
+    if result.model_objective is not None:
+        figures.append(("table value", number(result.model_objective)))
     if result.lower_bound is not None:
         figures.append(("lower bound", f"{number(result.lower_bound)} ({result.proof['method']})"))
     if sampled := result.statistical_bound:

@@ -11,7 +11,8 @@ def objective_in_words(objective: dict[str, float]) -> str:
 
 def verdict(result: Result) -> str:
     if result.status == "infeasible":
-        return "No schedule exists: the limits cannot all be met."
+        added = " and the added constraints" if result.constraints and not result.conflict else ""
+        return f"No schedule exists: the limits{added} cannot all be met."
     if result.objective is None:
         return "No schedule was found in the time given. One may still exist."
     value, bound = number(result.objective), number(result.lower_bound)

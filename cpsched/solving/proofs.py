@@ -33,6 +33,7 @@ def digest(result: Result) -> str:
     """Of the parts that can be changed and still be true. It shows edits, and is no signature."""
     proof = {key: value for key, value in result.proof.items() if key != "digest"}
     parts = [proof, result.conflict, result.model_objective, result.settings.get("gap")]
+    parts += [result.constraints] if result.constraints else []
     text = json.dumps(_as_floats(parts), sort_keys=True, default=str)
     return f"sha256:{hashlib.sha256(text.encode()).hexdigest()}"
 

@@ -18,7 +18,7 @@ RESULT_FORMAT = "cpsched-result/1"
 STATUSES = ("optimal", "feasible", "infeasible", "unknown")
 _FIGURES = ("objective", "lower_bound", "gap", "model_objective")
 _OBJECTS = ("evaluation", "terms", "proof", "settings", "options")
-_OPTIONAL_OBJECTS = ("statistical_bound", "conflict", "overtime")
+_OPTIONAL_OBJECTS = ("statistical_bound", "conflict", "overtime", "constraints")
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -51,6 +51,13 @@ class Result:
     problem: Problem | None = field(default=None, repr=False)
     overtime: dict[str, Any] | None = field(default=None, repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
+    # The names of the user's constraints, their tick and horizon, and what their costs came to.
+    constraints: dict[str, Any] | None = field(default=None, repr=False)
+
+    @property
+    def own_cost(self) -> float:
+        """The part of the objective that the user's constraints added."""
+        return fields.number((self.constraints or {}).get("cost", 0.0), "the constraints' cost")
 
     def schedule_rows(self) -> list[dict[str, Any]]:
         rows = [entry._asdict() for entry in self.entries]

@@ -136,7 +136,17 @@ class Search:
         )
         if winner:
             result = self._with_schedule(result, bound, *winner)
-        return sealed(replace(result, seconds=round(self.seconds, 3)))
+        return sealed(self._completed(replace(result, seconds=round(self.seconds, 3))))
+
+    def _completed(self, result: Result) -> Result:
+        return result
+
+    def _value(self, evaluation: Evaluation) -> float:
+        return evaluation.objective or 0.0
+
+    def _table_value(self, plan: Plan, objective: float) -> float | None:
+        shop = self.costs.shop
+        return shop.stated_cost(model_objective(self.costs, plan, max(shop.own_cost(objective), 0)))
 
     def without_bound(self) -> Result | None:
         """What is left after a contradiction."""
@@ -147,7 +157,7 @@ class Search:
     def _with_schedule(
         self, result: Result, bound: float, plan: Plan, schedule: Schedule, evaluation: Evaluation
     ) -> Result:
-        objective = evaluation.objective or 0.0
+        objective = self._value(evaluation)
         # The board has checked the bound against exact values, so only rounding or the noise of a
         # simulation is removed here.
         bound = float(min(bound, objective))
@@ -161,9 +171,7 @@ class Search:
             objective=objective,
             lower_bound=bound,
             gap=relative_gap(objective, bound),
-            model_objective=shop.stated_cost(
-                model_objective(self.costs, plan, max(shop.own_cost(objective), 0.0))
-            ),
+            model_objective=self._table_value(plan, objective),
             evaluation=evaluation.method_document(),
             terms=evaluation.terms,
             entries=schedule,

@@ -3,18 +3,20 @@
 import atexit
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from cpsched.cpsat.custom.view import Constraint
 from cpsched.evaluation.evaluator import checked_steps
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.shop import Shop
 from cpsched.problem.data import Problem
 from cpsched.problem.errors import CertificateError, InputError
 from cpsched.solving.conflicts import find_conflict
+from cpsched.solving.constrained import ConstrainedSearch
 from cpsched.solving.proofs import WITHOUT_SOLVER, ask_again, plainly_infeasible, sealed
 from cpsched.solving.result import Result
 from cpsched.solving.search import Search
@@ -41,6 +43,7 @@ def solve(
     on_progress: Callable[[Progress], None] | None = None,
     on_improvement: Callable[[Result], None] | None = None,
     spent: float = 0.0,
+    constraints: Sequence[Constraint] = (),
 ) -> Result:
     """Callbacks run in the caller's thread. Ctrl-C ends the search and returns its best."""
     if settings.work_limit is None:
@@ -48,7 +51,8 @@ def solve(
         clock = Clock(max(limit - _finishing_time(problem), limit / 4))
     else:
         clock = Clock(settings.work_limit, by_work=True)
-    search = Search(problem, settings, clock)
+    arguments = problem, settings, clock
+    search = ConstrainedSearch(*arguments, constraints) if constraints else Search(*arguments)
     _check_resolution(search.costs.shop)
     if warm_start is not None:
         if violations := checked_steps(problem, warm_start.entries).violations:
@@ -96,6 +100,10 @@ def _explained(result: Result, search: Search) -> tuple[Result, bool]:
     stages = [_with_opinion(result, None)]
 
     def explain() -> None:
+        if isinstance(search, ConstrainedSearch) and search.constraints_exclude_all:
+            agrees = search.engine.confirms_infeasible(clock)
+            stages.append(_with_opinion(result, "by a plain model" if agrees else None))
+            return
         if plainly_infeasible(problem, result.proof["witness"]):
             confirmed: str | None = WITHOUT_SOLVER
         else:
@@ -119,7 +127,7 @@ def _explained(result: Result, search: Search) -> tuple[Result, bool]:
 
 
 def _with_opinion(result: Result, confirmed: str | None) -> Result:
-    notes = () if confirmed else (_ONE_PROOF,)
+    notes = result.notes if confirmed else (*result.notes, _ONE_PROOF)
     return replace(result, proof=result.proof | {"confirmed": confirmed}, notes=notes)
 
 

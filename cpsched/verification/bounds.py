@@ -57,6 +57,8 @@ def bound_findings(
             yield Finding(TRUSTED, f"{rests}; --reprove proves it again")
         elif (opinion := reprove(problem, claimed)).confirmed:
             yield Finding(RECOMPUTED, f"{claim}, proven again {opinion.confirmed}")
+        elif result.constraints:
+            yield Finding(TRUSTED, f"{rests}, and on the constraints, which verify does not have")
         elif opinion.counterexample:
             text = f"{claim} is wrong: a schedule of value {opinion.value!r} exists"
             yield Finding(FAILED, text, opinion.counterexample)

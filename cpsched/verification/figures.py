@@ -43,7 +43,7 @@ class _Judge:
         self.problem, self.result, self.evaluation = problem, result, evaluation
         self.scale, self.objective = (
             CostScale(moved := from_origin(problem)),
-            evaluation.objective or 0.0,
+            (evaluation.objective or 0.0) + result.own_cost,
         )
         self.origin, self.tiny = moved.origin or 0.0, 1e-6 if problem.legacy else 1e-12
         self.allowed = fields.number(

@@ -9,7 +9,7 @@ from cpsched.numeric.clock import Clock
 from cpsched.problem import fields
 from cpsched.problem.data import Problem
 from cpsched.problem.document import fingerprint
-from cpsched.problem.errors import located
+from cpsched.problem.errors import located, shown
 from cpsched.problem.history import with_history
 from cpsched.problem.variants import with_objective, with_service_level
 from cpsched.solving.proofs import TOLERANCE_RULE, ask_again, digest
@@ -78,6 +78,10 @@ def _findings(problem: Problem, result: Result, reprove: Reprove | None) -> Iter
         yield Finding(FAILED, "the result has no schedule, and no proof that there is none")
     elif result.lower_bound is not None or result.gap is not None:
         yield Finding(FAILED, "the status is infeasible, but a bound or a gap is reported")
+    if result.constraints:
+        names = ", ".join(map(shown, fields.items(result.constraints.get("names"), "constraints")))
+        cost = f", nor is their cost of {result.own_cost:.10g}" if result.own_cost else ""
+        yield Finding(TRUSTED, f"the added constraints ({names}) are unchecked{cost}")
     claimed = math.inf if result.status == "infeasible" else result.lower_bound
     if claimed is not None:
         yield from bound_findings(problem, result, claimed, reprove)

@@ -13,7 +13,7 @@ from cpsched.checker.subsets import subset_bound
 from cpsched.cpsat.parameters import Effort, default_solver
 from cpsched.cpsat.plain.costs import Lessons, Objective
 from cpsched.cpsat.plain.rules import Rules
-from cpsched.cpsat.runner import run
+from cpsched.cpsat.runner import OutOfTimeError, run
 from cpsched.evaluation.evaluator import evaluate
 from cpsched.numeric.clock import Clock
 from cpsched.numeric.shop import Shop
@@ -45,7 +45,7 @@ def second_opinion(problem: Problem, claimed: float, clock: Clock, effort: Effor
         if subset_bound(floors) >= cap:
             return Opinion("by recursion over all subsets of the jobs")
     lessons = Lessons()
-    with contextlib.suppress(TimeoutError):
+    with contextlib.suppress(OutOfTimeError):
         while clock.running:
             rules = Rules(floors, clock)
             rough = claimed < math.inf and bool(floors.curved or rules.slop)

@@ -9,6 +9,7 @@ from ortools.sat.python import cp_model
 
 from cpsched.checker.floors import Floors
 from cpsched.checker.rounding import common_unit, corner_times, optimum_at_corners
+from cpsched.cpsat.runner import OutOfTimeError
 from cpsched.numeric.clock import Clock
 from cpsched.problem.data import NO_TIME
 
@@ -19,11 +20,16 @@ _FINE_TICKS = 2**22
 class Rules:
     """An operation that ends at tick t truly ends in [t, t + slop]."""
 
-    def __init__(self, floors: Floors, clock: Clock) -> None:
+    def __init__(
+        self, floors: Floors, clock: Clock, given: tuple[float, float] | None = None
+    ) -> None:
+        """`given` is a tick that measures all times, and a horizon."""
         self.floors, self.facts, self.problem = floors, floors.facts, floors.problem
         self._clock, horizon = clock, max(floors.horizon, 1e-9)
         unit, finest = common_unit(corner_times(floors, True).tolist()), horizon / _FINE_TICKS
-        if unit is None or horizon / unit > _MOST_EXACT_TICKS:
+        if given:
+            (self.tick, horizon), self.slop = given, 0
+        elif unit is None or horizon / unit > _MOST_EXACT_TICKS:
             self.tick, self.slop = 2.0 ** math.ceil(math.log2(finest)), 2
         elif optimum_at_corners(floors):
             self.tick, self.slop = unit, 0
@@ -51,7 +57,7 @@ class Rules:
 
     def flag(self) -> Any:
         if not self._clock.running:
-            raise TimeoutError
+            raise OutOfTimeError
         return self.model.new_bool_var("")
 
     def _add_jobs(self) -> None:

@@ -1,0 +1,144 @@
+"""Solves a problem with the user's constraints. Every plan that it offers keeps them."""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from cpsched.checker.facts import Facts
+from cpsched.checker.floors import Floors
+from cpsched.cpsat import parameters
+from cpsched.cpsat.custom.model import OpenModel, drops_idle_time, measured
+from cpsched.cpsat.custom.view import Constraint, CpsatModel, Variables, apply
+from cpsched.cpsat.engine import complete_hint, first_error
+from cpsched.cpsat.parameters import Effort
+from cpsched.cpsat.plain.rules import Rules
+from cpsched.cpsat.runner import OutOfTimeError, run
+from cpsched.cpsat.tables import Precision
+from cpsched.numeric.board import Board
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.costs import Regime
+from cpsched.numeric.shop import Ints, Plan
+from cpsched.numeric.timing import settle
+from cpsched.problem.errors import CertificateError
+from cpsched.problem.terms import Measure
+
+_PROOF = {"method": "cp-sat"}
+
+
+class ConstrainedEngine:
+    def __init__(self, board: Board, constraints: Sequence[Constraint], effort: Effort) -> None:
+        self.board, self.constraints, self.effort, costs = board, constraints, effort, board.costs
+        self.ruler = measured(costs, constraints)
+        # A simulated run that drops the plan's idle time may cost less than the plan's floor.
+        self._floors_hold = costs.regime is not Regime.SIMULATED or not drops_idle_time(costs)
+        self._promises = any(job.service_level for job in costs.shop.problem.jobs)
+        self._precision = Precision(math.inf)
+        self._best: tuple[OpenModel, Ints] | None = None
+        self.exhausted = False
+
+    def run(self, clock: Clock, suggestions: Sequence[Plan]) -> None:
+        """The suggestions count only if they keep the constraints, and are hints otherwise."""
+        board, stale_rounds = self.board, 0
+        with contextlib.suppress(OutOfTimeError):
+            while clock.running and not board.closed and not self.exhausted:
+                before = board.value, board.bound
+                if not self._round(clock, suggestions):
+                    return
+                stale_rounds = stale_rounds + 1 if before == (board.value, board.bound) else 0
+                self.exhausted = stale_rounds == 4 or not board.costs.curved.any()
+                suggestions = ()
+
+    def _round(self, clock: Clock, suggestions: Sequence[Plan]) -> bool:
+        """Whether its model was solved to the end."""
+        board, value = self.board, self.board.value
+        error = min(self._precision.error, first_error(board, value))
+        self._precision = replace(self._precision, error=error)
+        ceiling = (
+            value + board.noise(value) if self.ruler.grid.exact and value < math.inf else math.inf
+        )
+        built = OpenModel(board.costs, self.ruler, clock, self._precision, ceiling)
+        built.constrained(self.constraints)
+        clock.charge(2e-5 * len(built.model.proto.constraints))
+        for plan in suggestions:
+            built.hint(plan)
+            if (values := complete_hint(built.model, clock.share(0.2))) is not None:
+                self._take(built, values)
+        if board.plan is not None:
+            built.hint(board.plan)
+            complete_hint(built.model, clock.share(0.2))
+        solver = parameters.new_solver(clock, self.effort)
+        balances_loads = not board.shop.dedicated and board.costs.overall[Measure.MAKESPAN] > 0
+        parameters.choose_searches(solver.parameters, self.effort.workers, balances_loads)
+        callbacks = (lambda values: self._take(built, values)), lambda b: self._prove(built, b)
+        status = run(solver, built.model, clock, *callbacks)
+        if status == cp_model.INFEASIBLE:
+            self._no_solution()
+        elif status != cp_model.UNKNOWN:
+            self._prove(built, solver.best_objective_bound)
+            last = built.plan(np.array(solver.response_proto.solution, np.int64))
+            self._precision = self._precision.refined(last and self.as_run(last))
+        return status in (cp_model.OPTIMAL, cp_model.INFEASIBLE)
+
+    def as_run(self, plan: Plan) -> Plan | None:
+        """The plan whose times its costs depend on."""
+        compact = self._floors_hold and drops_idle_time(self.board.costs)
+        return settle(self.board.shop, plan.order, plan.machine) if compact else plan
+
+    def _take(self, built: OpenModel, values: Ints) -> None:
+        plan = built.plan(values)
+        self.board.offer(plan, built.own_cost(values))
+        if plan is not None and self.board.plan is plan:
+            self._best = built, values
+
+    def _prove(self, built: OpenModel, whole: float) -> None:
+        if self.ruler.grid.exact and self._floors_hold and math.isfinite(whole):
+            self.board.prove(min(built.objective.real(whole), self.board.value), _PROOF)
+
+    def _no_solution(self) -> None:
+        if self.board.plan is not None and self.ruler.grid.exact:
+            raise CertificateError(
+                "CP-SAT calls the model infeasible although a schedule is known; a constraint "
+                "must add the same rules each time that it is called"
+            )
+        if self.ruler.grid.exact and (self._floors_hold or not self._promises):
+            self.board.prove(math.inf, _PROOF)
+
+    def tidy(self, clock: Clock) -> None:
+        """Take out the idle time that neither a constraint nor a cost asks for."""
+        if self._best is None or not self.board.costs.regular:
+            return
+        built, values = self._best
+        model, solver = built.model, parameters.new_solver(clock, Effort())
+        model.clear_hints()
+        literals = [arc.literal for arc in built.structure.arcs]
+        literals += [c for own in built.structure.choices for c in own.values() if c is not True]
+        for literal in literals:
+            model.add(literal == int(values[literal.index]))
+        for variable in (*built.starts, *(amount for _, amount in built.own_costs)):
+            model.add(variable <= int(values[variable.index]))
+        model.minimize(sum(built.starts))
+        if run(solver, model, clock) in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+            values = np.array(solver.response_proto.solution, np.int64)
+            self.board.offer(built.plan(values), built.own_cost(values), wins_ties=True)
+
+    def confirms_infeasible(self, clock: Clock) -> bool:
+        """By the plain model with the same constraints, and without the service levels."""
+        shop, grid = self.board.shop, self.ruler.grid
+        jobs = tuple(replace(job, service_level=None) for job in shop.problem.jobs)
+        with contextlib.suppress(OutOfTimeError):
+            floors = Floors(Facts(replace(shop.problem, jobs=jobs)))
+            rules = Rules(floors, clock, (grid.tick, self.ruler.horizon))
+            parts = rules.model, rules.starts, rules.ends, rules.runs, grid.down(shop.duration)
+            apply(self.constraints, CpsatModel(shop, self.ruler, Variables(*parts)))
+            status = run(parameters.default_solver(clock, self.effort), rules.model, clock)
+            if status in (cp_model.OPTIMAL, cp_model.FEASIBLE) and not self._promises:
+                raise CertificateError(
+                    "CP-SAT says that no schedule keeps the constraints, and a plain model found "
+                    "one; please report this problem"
+                )
+            return bool(status == cp_model.INFEASIBLE)
+        return False

@@ -1,0 +1,144 @@
+"""One model with nothing that an unknown constraint could make false."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cpsched.cpsat.custom.ruler import Ruler
+from cpsched.cpsat.custom.view import Constraint, CpsatModel, Variables, apply
+from cpsched.cpsat.engine import LARGEST_MODEL, rough_scale
+from cpsched.cpsat.objective import build_objective
+from cpsched.cpsat.structure import EMPTY, Structure, needs_arcs
+from cpsched.cpsat.tables import Precision, Tables
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.costs import Costs, Regime
+from cpsched.numeric.domains import latest_completions, tick_domains
+from cpsched.numeric.shop import Ints, Plan
+from cpsched.numeric.timing import settle
+from cpsched.problem.errors import InputError
+from cpsched.problem.terms import waits_for_plan
+
+_HANDY_TICK = 0.01  # measures the times that people type
+
+
+def drops_idle_time(costs: Costs) -> bool:
+    """Whether costs come from runs in which no operation waits for its planned start."""
+    return costs.laws_matter and not waits_for_plan(costs.shop.problem)
+
+
+class OpenModel:
+    """The plans that cost `ceiling` at most. Where a run drops the plan's idle time and has exact
+    costs, the structure has the run's times, and the user gets a second set in the same order."""
+
+    def __init__(
+        self, costs: Costs, ruler: Ruler, clock: Clock, precision: Precision, ceiling: float
+    ) -> None:
+        self.costs, self.shop, self.ruler, self.ceiling = (
+            costs,
+            (shop := costs.shop),
+            ruler,
+            ceiling,
+        )
+        two_times, grid = (
+            drops_idle_time(costs) and costs.regime is not Regime.SIMULATED,
+            ruler.grid,
+        )
+        size = (shop.eligible.sum(axis=0) ** (2 if two_times or needs_arcs(costs) else 1)).sum()
+        if size > LARGEST_MODEL:
+            raise InputError(
+                f"the model would have {size:,} choices, and one that takes constraints may have "
+                f"{LARGEST_MODEL:,}; split the problem"
+            )
+        earliest, end = tick_domains(costs, grid, latest_completions(costs, ceiling, ruler.horizon))
+        self.structure = Structure(
+            costs, grid, (earliest, end), clock, not grid.exact, symmetric=False, ordered=two_times
+        )
+        self.model = self.structure.model
+        first_end = earliest[shop.last] + grid.down(shop.shortest[shop.last])
+        scale = ceiling if math.isfinite(ceiling) else rough_scale(costs, ruler.horizon)
+        tables = Tables(
+            costs, grid, first_end, np.maximum(end[shop.last], first_end), precision, scale
+        )
+        self.objective = build_objective(self.structure, tables)
+        self.starts, self.ends = self.structure.starts, self.structure.ends
+        if two_times:
+            self._add_planned_times()
+        self.own_costs: list[tuple[float, Any]] = []
+        parts = self.model, self.starts, self.ends, self.structure.choices, self.structure.lengths
+        self.view = CpsatModel(shop, ruler, Variables(*parts), self._add_cost, self.plan)
+
+    def _add_planned_times(self) -> None:
+        model, structure, shop, grid = self.model, self.structure, self.shop, self.ruler.grid
+        top = int(grid.up(self.ruler.horizon))
+        self.starts, self.ends = ([model.new_int_var(0, top, "") for _ in shop.last] for _ in "se")
+        for job, details in enumerate(shop.problem.jobs):
+            length = structure.ends[job] - structure.starts[job]
+            model.add(self.ends[job] == self.starts[job] + length)
+            model.add(self.starts[job] >= structure.starts[job])
+            if details.deadline is not None:
+                model.add(self.ends[job] <= int(grid.down(shop.tolerance.past(details.deadline))))
+        for arc in (arc for arc in structure.arcs if EMPTY not in (arc.before, arc.after)):
+            ready = self.ends[arc.before] + int(structure.setup_lengths[structure.setup_index(arc)])
+            model.add(self.starts[arc.after] >= ready).only_enforce_if(arc.literal)
+
+    def _add_cost(self, weight: float, amount: Any, most: int) -> None:
+        self.own_costs.append((weight / self.shop.cost_unit, amount))
+        self.objective.add(*self.own_costs[-1], most)
+        if self.model.has_objective():
+            self.objective.minimize(self.model, math.inf)
+
+    def constrained(self, constraints: Sequence[Constraint]) -> "OpenModel":
+        apply(constraints, self.view)
+        self.objective.minimize(self.model, self.ceiling)
+        return self
+
+    def own_cost(self, values: Ints) -> float:
+        return math.fsum(weight * values[amount.index] for weight, amount in self.own_costs)
+
+    def plan(self, values: Ints) -> Plan | None:
+        """With the solution's own starts. None if the true numbers do not allow them."""
+        rounded, grid = self.structure.read(values), self.ruler.grid
+        wanted = np.asarray(values[[start.index for start in self.starts]] * grid.tick, float)
+        plan = settle(self.shop, rounded.order, rounded.machine, wanted)
+        allowed = grid.tick * (0.01 if grid.exact else 2)
+        return plan if plan and np.abs(plan.start - wanted).max() <= allowed else None
+
+    def hint(self, plan: Plan) -> None:
+        self.model.clear_hints()
+        for variable, value in self.structure.hints(plan, with_starts=False):
+            self.model.add_hint(variable, value)
+        for start, tick in zip(
+            self.starts, np.round(plan.start / self.ruler.grid.tick), strict=True
+        ):
+            self.model.add_hint(start, int(tick))
+
+
+def measured(costs: Costs, constraints: Sequence[Constraint]) -> Ruler:
+    """Runs the constraints once, to learn which times they use and how late they can push work."""
+    trial = Ruler.fitting(costs, [])
+    probe = OpenModel(costs, trial, Clock(math.inf), Precision(math.inf, 64), math.inf)
+    before = len(probe.model.proto.constraints)
+    apply(constraints, probe.view)
+    added = (
+        probe.model.proto.constraints[k] for k in range(before, len(probe.model.proto.constraints))
+    )
+    # Numbers that did not come through `ticks` count too.
+    numbers = [abs(n) for rule in added if rule.has_linear() for n in rule.linear.domain]
+    lags = [n * trial.grid.tick for n in numbers if n < 2**60] + [abs(t) for t in trial.asked]
+    lead = min(sum(lags), (costs.shop.size + 1) * max(lags, default=0.0))
+    return Ruler.fitting(costs, list(set(trial.asked)), lead + costs.horizon)
+
+
+def for_own_solver(costs: Costs, tick: float | None, horizon: float | None) -> CpsatModel:
+    lead = 3 * costs.horizon if horizon is None else horizon - costs.shop.origin - costs.horizon
+    ruler = Ruler.fitting(costs, [tick or _HANDY_TICK], lead)
+    if tick is not None:
+        ruler = ruler.with_tick(costs, tick)
+    ruler.warns = True
+    for note in ruler.notes():
+        warnings.warn(note, stacklevel=3)
+    precision = Precision(1e-6 * rough_scale(costs, costs.horizon))
+    return OpenModel(costs, ruler, Clock(math.inf), precision, math.inf).constrained(()).view

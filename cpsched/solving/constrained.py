@@ -1,0 +1,90 @@
+"""A search with the user's constraints. The other methods ignore them, so they only give bounds."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from cpsched.cpsat.custom.engine import ConstrainedEngine
+from cpsched.cpsat.custom.model import drops_idle_time
+from cpsched.cpsat.custom.view import Constraint
+from cpsched.evaluation.evaluator import Evaluation, checked_steps
+from cpsched.numeric.board import Board
+from cpsched.numeric.clock import Clock
+from cpsched.numeric.shop import Plan
+from cpsched.numeric.timing import settle
+from cpsched.problem.data import Problem, Schedule
+from cpsched.solving.first_plans import construct
+from cpsched.solving.result import Result
+from cpsched.solving.search import Search, judge_for
+from cpsched.solving.settings import Settings
+from cpsched.solving.strategy import optimise
+
+_IDLE_DROPPED = (
+    "The plan has idle time that a constraint asks for. With random durations the figures assume "
+    "that each operation starts as soon as it can, so the constraint holds in the plan only."
+)
+
+
+class ConstrainedSearch(Search):
+    def __init__(
+        self, problem: Problem, settings: Settings, clock: Clock, constraints: Sequence[Constraint]
+    ) -> None:
+        super().__init__(problem, settings, clock)
+        self.simulated = self.board.step = None  # a constraint can put the optimum anywhere
+        self.engine = ConstrainedEngine(self.board, constraints, self.effort)
+        self._names = [str(getattr(rule, "__name__", type(rule).__name__)) for rule in constraints]
+        self._suggestions: list[Plan] = []
+        self._own_cost = 0.0
+        self._free_clock = self._board_clock.share()
+        self.free = Board(
+            self.costs, judge_for(self.costs), self._free_clock, settings.gap, self._borrow_bounds
+        )
+
+    def _borrow_bounds(self, free: Board) -> None:
+        self.board.prove(*free.witnessed)
+        self.board.prove(free.bound, free.proof)
+
+    def start_from(self, schedule: Schedule) -> None:
+        steps = checked_steps(self.problem, schedule).steps
+        self._suggestions.append(self.costs.shop.plan([step.entry for step in steps]))
+
+    def run(self) -> None:
+        clock, free = self._board_clock, self.free
+        fallback = construct(free, self._free_clock)
+        self.rules_tried.set()
+        self.engine.run(clock.share(0.2), [*filter(None, [free.plan]), *self._suggestions])
+        if self.settings.engine == "auto":
+            optimise(free, fallback, self._free_clock.share(0.35), self.effort, "auto")
+        self.engine.run(clock.share(0.95), [*filter(None, [free.plan])])
+        self.engine.tidy(self.clock.share(1.0, 2.0))
+
+    def _value(self, evaluation: Evaluation) -> float:
+        return super()._value(evaluation) + self._own_cost
+
+    def _table_value(self, plan: Plan, objective: float) -> float | None:
+        return None
+
+    def _winner(self) -> tuple[Plan, Schedule, Evaluation] | None:
+        with self.board.lock:  # the plan and its own cost must be of one moment
+            self._own_cost = self.board.own_cost * self.costs.shop.cost_unit
+            return super()._winner()
+
+    def _completed(self, result: Result) -> Result:
+        shop, ruler = self.costs.shop, self.engine.ruler
+        notes = ruler.notes() + [_IDLE_DROPPED] * self._has_idle_time_that_runs_drop()
+        added = {"names": self._names, "tick": ruler.grid.tick}
+        added["horizon"] = ruler.horizon + shop.origin
+        added["cost"] = self._own_cost if result.entries else 0.0
+        return replace(result, constraints=added, notes=(*result.notes, *notes))
+
+    def _has_idle_time_that_runs_drop(self) -> bool:
+        shop, plan, grid = self.costs.shop, self.board.plan, self.engine.ruler.grid
+        if plan is None or not drops_idle_time(self.costs):
+            return False
+        compact = settle(shop, plan.order, plan.machine) or plan
+        rounding = grid.tick * (0.5 if grid.exact else 2 * shop.size)
+        return bool((plan.start - compact.start).max() > rounding)
+
+    @property
+    def constraints_exclude_all(self) -> bool:
+        return self.board.bound == math.inf > self.free.bound
