@@ -1,5 +1,6 @@
 """Where compiled kernels are kept. Importing this does not import numba."""
 
+import ast
 import getpass
 import hashlib
 import os
@@ -12,10 +13,7 @@ from importlib import metadata
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent.parent
-# Imported kernels are compiled into their callers, which numba's own cache overlooks.
-_IMPORTED_KERNELS = re.compile(
-    r"^from (cpsched\.\w+\.(?:jit|dispatch|\w+_kernels)) import", re.MULTILINE
-)
+_DECORATOR = re.compile(r"^(@\w*kernel$|def kernel\()", re.MULTILINE)
 
 
 @cache
@@ -55,6 +53,26 @@ def _source(module: str) -> Path:
 
 
 @cache
+def compiled_in(module: str) -> frozenset[str]:
+    """The module, and those whose kernels and constants numba builds into its machine code.
+
+    Numba's own cache overlooks changes to the latter.
+    """
+    found = {module}
+    for node in ast.parse(_source(module).read_text("utf-8")).body:
+        if not isinstance(node, ast.ImportFrom) or not (node.module or "").startswith("cpsched"):
+            continue
+        for other in {node.module or "", *(f"{node.module}.{alias.name}" for alias in node.names)}:
+            if not _source(other).is_file():
+                continue
+            if _DECORATOR.search(_source(other).read_text("utf-8")):
+                found |= compiled_in(other)
+            elif any(alias.name.isupper() for alias in node.names):
+                found.add(other)
+    return frozenset(found)
+
+
+@cache
 def cache_folder(module: str) -> Path | None:
     """A folder for one module's kernels, named for all that their machine code depends on."""
     root = _root()
@@ -63,7 +81,7 @@ def cache_folder(module: str) -> Path | None:
     own = _source(module)
     setting = sys.version, _processor(), metadata.version("numba"), str(own)
     digest = hashlib.sha256(repr(setting).encode())
-    for source in (own, *map(_source, _IMPORTED_KERNELS.findall(own.read_text("utf-8")))):
+    for source in map(_source, sorted(compiled_in(module))):
         digest.update(source.read_bytes() + str(source.stat().st_mtime).encode())
     folder = root / f"{own.stem}-{digest.hexdigest()[:12]}"
     folder.mkdir(exist_ok=True)
