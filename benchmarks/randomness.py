@@ -12,8 +12,8 @@ from scipy.stats import binomtest
 import cpsched
 from cpsched.evaluation.evaluator import checked_steps, evaluate
 from cpsched.evaluation.paired import paired_half_widths
-from cpsched.heuristics.graph_search import GraphWalk
-from cpsched.heuristics.simulator import Simulator
+from cpsched.heuristics.graph.search import GraphWalk
+from cpsched.heuristics.scenarios.runs import Simulator
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop
 

@@ -36,8 +36,8 @@ if TYPE_CHECKING:
     from cpsched.problem.errors import CertificateError, InputError
     from cpsched.report.plots import plot_comparison, plot_gantt, plot_progress, plot_risk
     from cpsched.solving.comparison import Comparison
+    from cpsched.solving.policies import Simulation
     from cpsched.solving.result import Result
-    from cpsched.solving.simulate import Simulation
     from cpsched.studies.study import Study
     from cpsched.verification.findings import Verification
 
@@ -96,7 +96,7 @@ _HOMES = {
     "report.plots": "plot_comparison plot_gantt plot_progress plot_risk",
     "solving.comparison": "Comparison",
     "solving.result": "Result",
-    "solving.simulate": "Simulation",
+    "solving.policies": "Simulation",
     "verification.findings": "Verification",
     "studies.study": "Study",
 }

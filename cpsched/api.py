@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from cpsched.evaluation.evaluator import Evaluation
     from cpsched.evaluation.quote import Quote
     from cpsched.solving.comparison import Comparison
-    from cpsched.solving.simulate import Simulation
+    from cpsched.solving.policies import Simulation
     from cpsched.solving.solve import Progress
     from cpsched.studies.study import Study
     from cpsched.verification.findings import Verification
@@ -244,7 +244,7 @@ def heuristic(
         seed: For the heuristics that search.
         time_limit: For the heuristics that search, in seconds.
     """
-    from cpsched.solving.methods import run_heuristic
+    from cpsched.solving.named_heuristics import run_heuristic
 
     return run_heuristic(read(problem), name, Settings(time_limit, seed=seed))
 
@@ -373,7 +373,7 @@ def simulate(
         seed: For the futures.
         workers: Threads to use. By default, all cores that the process may use.
     """
-    from cpsched.solving.simulate import simulate as run
+    from cpsched.solving.policies import simulate as run
 
     names = [policies] if isinstance(policies, str) else policies
     return run(read(problem), names, replications, _settings(workers, seed=seed))

@@ -6,13 +6,13 @@ import os
 import random
 
 import cpsched
+from cpsched.board import Board
 from cpsched.evaluation.evaluator import evaluate
-from cpsched.numeric.board import Board
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop
 from cpsched.problem.data import Entry
 from cpsched.problem.terms import TERMS
+from cpsched.runtime.clock import Clock
 from cpsched.solving.first_plans import construct
 from cpsched.solving.search import judge_for
 

@@ -8,10 +8,10 @@ import pytest
 from small_problems import KINDS, around, brute_force, seeds, started_board
 
 import cpsched
-from cpsched.bounds.branching import prove_by_branching
-from cpsched.numeric.clock import Clock
+from cpsched.bounds.branching.search import prove_by_branching
 from cpsched.numeric.timing import settle
 from cpsched.problem.document import problem_document
+from cpsched.runtime.clock import Clock
 from cpsched.solving.choice import can_branch
 
 TERMS = (

@@ -8,18 +8,18 @@ import pytest
 from small_problems import brute_force, seeds, small_problem, started_board
 
 import cpsched
-from cpsched.bounds.capacity_search import CapacitySearch
-from cpsched.bounds.sequences import SequenceSearch
+from cpsched.board import Board
+from cpsched.bounds.capacity.search import CapacitySearch
+from cpsched.bounds.sequences.search import SequenceSearch
 from cpsched.checker.witness import recompute
 from cpsched.cpsat.parameters import Effort
-from cpsched.numeric.board import Board
-from cpsched.numeric.clock import Clock
+from cpsched.heuristics.local_search import local_search
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.shop import Shop
+from cpsched.runtime.clock import Clock
 from cpsched.solving.first_plans import construct
 from cpsched.solving.partitioning import close_by_enumeration
 from cpsched.solving.search import judge_for
-from cpsched.solving.strategy import local_search
 
 
 @cache

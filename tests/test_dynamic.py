@@ -6,8 +6,8 @@ from scipy.optimize import linprog
 from scipy.special import ndtr
 
 import cpsched
-from cpsched.heuristics import policy_kernels
-from cpsched.heuristics.dynamic import POLICIES, DynamicShop, new_scratch
+from cpsched.heuristics.policies import policy_kernels
+from cpsched.heuristics.policies.shop import POLICIES, DynamicShop, new_scratch
 from cpsched.numeric.shop import Shop
 from cpsched.problem.document import problem_document
 

@@ -7,7 +7,7 @@ from small_problems import all_schedules, seeds, small_problem
 import cpsched
 from cpsched import Lognormal, Normal
 from cpsched.heuristics.dispatch import RULES, dispatch
-from cpsched.heuristics.scenario_search import ScenarioSearch
+from cpsched.heuristics.scenarios.search import ScenarioSearch
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop
 from cpsched.problem.terms import TERMS

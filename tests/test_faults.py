@@ -11,7 +11,7 @@ import pytest
 
 import cpsched
 from cpsched.heuristics import dispatch
-from cpsched.numeric import kernel_cache
+from cpsched.runtime import kernel_cache
 from cpsched.solving.settings import available_cores
 
 FAULTS = Path(__file__).parent / "faults"
@@ -187,11 +187,22 @@ def test_the_default_workers_respect_a_quota(monkeypatch):
 
 
 def test_another_processor_has_another_kernel_cache(monkeypatch):
-    module = "cpsched.heuristics.lane_kernels"
+    module = "cpsched.heuristics.lanes.kernels"
     own = kernel_cache.cache_folder(module)
     monkeypatch.setattr("llvmlite.binding.get_host_cpu_name", lambda: "another")
     monkeypatch.setattr(kernel_cache, "_processor", kernel_cache._processor.__wrapped__)
     assert kernel_cache.cache_folder.__wrapped__(module) != own
+
+
+def test_a_kernels_cache_depends_on_the_kernels_and_constants_that_it_imports():
+    found = kernel_cache.compiled_in("cpsched.heuristics.graph.move_kernels")
+    inner = (
+        "heuristics.graph.timing_kernels",
+        "numeric.cost_kernels",
+        "problem.terms",
+        "runtime.jit",
+    )
+    assert {f"cpsched.{name}" for name in inner} <= found
 
 
 def test_a_clash_with_highspy_is_one_sentence(tmp_path):

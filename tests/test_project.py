@@ -19,7 +19,9 @@ ROOT = Path(__file__).parent.parent
 LAYERS = [
     ["problem"],
     ["evaluation"],
+    ["runtime"],
     ["numeric", "checker"],
+    ["board"],
     ["cpsat", "heuristics", "bounds"],
     ["solving"],
     ["verification", "formats"],

@@ -89,7 +89,7 @@ def test_a_work_limit_repeats_exactly_from_threads_and_disturbs_nothing(settings
 
 def test_neighbourhoods_improve_a_rule_on_a_large_shop():
     from cpsched.cpsat.parameters import Effort
-    from cpsched.numeric.clock import Clock
+    from cpsched.runtime.clock import Clock
     from cpsched.solving.first_plans import construct
     from cpsched.solving.neighbourhoods import improve_by_neighbourhoods
     from cpsched.solving.search import Search

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from ortools.linear_solver import pywraplp
 
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.columns import Columns, Partition
 from cpsched.problem.distributions import Floats
+from cpsched.runtime.clock import Clock
 
 Pricer = Callable[[Floats], tuple[float, Columns]]  # the bound at some multipliers, and new columns
 

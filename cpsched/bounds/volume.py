@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cpsched.numeric.clock import Clock
 from cpsched.problem.distributions import Floats
+from cpsched.runtime.clock import Clock
 
 Oracle = Callable[[Floats], tuple[float, Floats]]  # a concave function's value and subgradient
 

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
+from cpsched.board import Board
 from cpsched.cpsat import parameters
 from cpsched.cpsat.objective import build_objective
 from cpsched.cpsat.parameters import Effort
 from cpsched.cpsat.runner import OutOfTimeError, run
 from cpsched.cpsat.structure import Structure, model_size
 from cpsched.cpsat.tables import Precision, Tables
-from cpsched.numeric.board import Board
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.domains import latest_completions, tick_domains
 from cpsched.numeric.grid import Grid, optimum_on_ticks
@@ -23,6 +22,7 @@ from cpsched.numeric.shop import Ints, Plan
 from cpsched.numeric.timing import settle
 from cpsched.problem.errors import CertificateError
 from cpsched.problem.terms import Measure
+from cpsched.runtime.clock import Clock
 
 LARGEST_MODEL = 200_000
 _PROOF = {"method": "cp-sat"}

@@ -8,7 +8,7 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
-from cpsched.numeric.clock import Clock
+from cpsched.runtime.clock import Clock
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from ortools.sat.python import cp_model
 
 from cpsched.cpsat.parameters import Effort, partition_solver
 from cpsched.cpsat.runner import run
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.columns import Columns, Partition
 from cpsched.numeric.shop import Ints
 from cpsched.problem.distributions import Floats
+from cpsched.runtime.clock import Clock
 
 _STEPS = 1e6
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.shop import Ints
+from cpsched.runtime.clock import Clock
 
 
 class OutOfTimeError(Exception):

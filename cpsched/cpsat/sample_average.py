@@ -15,11 +15,11 @@ from scipy import special
 from cpsched.cpsat.linear import Objective
 from cpsched.cpsat.parameters import Effort, new_solver
 from cpsched.cpsat.runner import run
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.sampling import duration_rows, overall_weight, stratified, term_weights
 from cpsched.problem.distributions import Floats
 from cpsched.problem.terms import Measure
+from cpsched.runtime.clock import Clock
 
 MOST_OPERATIONS = 36
 CONFIDENCE = 0.95

@@ -9,10 +9,10 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from cpsched.cpsat.runner import OutOfTimeError
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.grid import Grid
 from cpsched.numeric.shop import ALWAYS, Ints, Plan
+from cpsched.runtime.clock import Clock
 
 EMPTY = -1  # stands for the idle machine before the first operation and after the last
 

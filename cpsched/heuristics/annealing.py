@@ -5,12 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
-from cpsched.numeric.board import Board
-from cpsched.numeric.clock import Clock
+from cpsched.board import Board
 from cpsched.numeric.cost_kernels import Pricing, make_pricing
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Plan, Shop
 from cpsched.problem.distributions import Floats
+from cpsched.runtime.clock import Clock
 
 _CHUNK_SECONDS = 0.01
 NO_RECORD = np.zeros(0)

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Ints, Plan
 from cpsched.numeric.timing import Timeline
 from cpsched.problem.distributions import Floats
+from cpsched.runtime.clock import Clock
 
 ATC_LOOK_AHEAD = 2.0
 MWP_ALPHA = 0.1

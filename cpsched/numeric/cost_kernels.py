@@ -8,9 +8,9 @@ from scipy import special
 
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.grid import Grid
-from cpsched.numeric.jit import kernel
 from cpsched.problem.distributions import Floats
 from cpsched.problem.terms import RISKY_FROM, RISKY_TO, Measure
+from cpsched.runtime.jit import kernel
 
 # Columns of Pricing.jobs.
 DUE, OVERDUE, LINEAR, TARDINESS, EARLINESS, TARDY, LATEST, WEIGHT = range(8)

@@ -10,8 +10,8 @@ from cpsched.report import rows
 from cpsched.report.plain import counted, number, percent, table
 from cpsched.report.verdicts import class_counts, conflict_reasons, objective_in_words, verdict
 from cpsched.solving.comparison import Comparison
+from cpsched.solving.policies import Simulation
 from cpsched.solving.result import Result
-from cpsched.solving.simulate import Simulation
 from cpsched.verification.findings import Verification
 
 if TYPE_CHECKING:

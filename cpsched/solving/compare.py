@@ -16,7 +16,7 @@ from cpsched.problem.errors import InputError, shown
 from cpsched.problem.fields import spelt_as_known
 from cpsched.problem.variants import is_uncertain
 from cpsched.solving.comparison import Comparison
-from cpsched.solving.methods import MEAN_TIMES, METHODS, prepared
+from cpsched.solving.named_heuristics import MEAN_TIMES, METHODS, prepared
 from cpsched.solving.result import Result, relative_gap
 from cpsched.solving.settings import Settings
 from cpsched.solving.solve import Progress, solve

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from cpsched.evaluation.misfits import misfits
-from cpsched.numeric.clock import Clock
 from cpsched.problem.data import Problem
 from cpsched.problem.errors import CertificateError
 from cpsched.problem.hard_limits import keeping_only, limits_of
+from cpsched.runtime.clock import Clock
 from cpsched.solving.proofs import ask_again
 from cpsched.solving.search import Search
 from cpsched.solving.settings import Settings

@@ -4,15 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from cpsched.board import Board
 from cpsched.cpsat.custom.engine import ConstrainedEngine
 from cpsched.cpsat.custom.model import drops_idle_time
 from cpsched.cpsat.custom.view import Constraint
 from cpsched.evaluation.evaluator import Evaluation, checked_steps
-from cpsched.numeric.board import Board
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.shop import Plan
 from cpsched.numeric.timing import settle
 from cpsched.problem.data import Problem, Schedule
+from cpsched.runtime.clock import Clock
 from cpsched.solving.first_plans import construct
 from cpsched.solving.result import Result
 from cpsched.solving.search import Search, judge_for

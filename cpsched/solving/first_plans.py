@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from cpsched.board import Board
 from cpsched.bounds.simple import simple_bound
 from cpsched.heuristics import dispatch as rules
-from cpsched.numeric.board import Board
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Plan
 from cpsched.problem.terms import Measure
+from cpsched.runtime.clock import Clock
 
 _SHARE = 0.4  # of the time, which only the largest problems use up
 _SUITS = {

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from cpsched.board import Board
 from cpsched.cpsat.engine import solve_intervals
 from cpsched.cpsat.parameters import Effort
-from cpsched.numeric.board import Board
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Ints, Plan, Shop
 from cpsched.numeric.timing import settle
 from cpsched.problem.data import Job, Machine, Operation, Problem, Shift
 from cpsched.problem.distributions import Fixed, Floats
+from cpsched.runtime.clock import Clock
 
 _SECONDS = 0.4
 

@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cpsched.board import Board
 from cpsched.bounds.master import Master, generate_columns, least_by_group, pool_pricer
 from cpsched.bounds.subsets import best_split, subset_columns
 from cpsched.cpsat.parameters import Effort
 from cpsched.cpsat.partition import solve_partition
-from cpsched.numeric.board import Board
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.columns import Columns, Partition
 from cpsched.numeric.timing import settle
 from cpsched.problem.distributions import Floats
+from cpsched.runtime.clock import Clock
 
 if TYPE_CHECKING:
-    from cpsched.bounds.sequences import Branch, SequenceSearch
+    from cpsched.bounds.sequences.search import Branch, SequenceSearch
 
 _PROOF = {"method": "set-partitioning"}
 _FIRST_COLUMNS = 1500
@@ -110,7 +110,7 @@ def solve_by_subsets(board: Board, clock: Clock, effort: Effort) -> None:
 
 def close_by_enumeration(search: "SequenceSearch", clock: Clock, effort: Effort) -> None:
     """Widen the margin above the weakest branch's bound, until it reaches the best plan."""
-    from cpsched.bounds.enumeration import MOST_LABELS, enumerate_columns
+    from cpsched.bounds.sequences.enumeration import MOST_LABELS, enumerate_columns
 
     board, lattice = search.board, search.lattice
     growth = 2.0

@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from cpsched.checker.witness import recompute
-from cpsched.numeric.clock import Clock
 from cpsched.problem.data import Problem
+from cpsched.runtime.clock import Clock
 from cpsched.solving.result import Result
 from cpsched.solving.settings import Settings
 

@@ -9,23 +9,23 @@ from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
+from cpsched.board import Board, Witness
 from cpsched.checker.witness import recompute
 from cpsched.cpsat.engine import model_objective
 from cpsched.cpsat.parameters import Effort
 from cpsched.evaluation.evaluator import Evaluation, checked_steps, evaluate
-from cpsched.numeric.board import Board, Witness
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.shop import Plan, Shop
 from cpsched.problem.cost_scale import CostScale
 from cpsched.problem.data import Problem, Schedule
 from cpsched.problem.document import fingerprint
 from cpsched.problem.origin import from_origin
+from cpsched.runtime.clock import Clock
+from cpsched.solving.expectation import SimulatedSearch
 from cpsched.solving.first_plans import construct
 from cpsched.solving.proofs import sealed
 from cpsched.solving.result import Result, relative_gap
 from cpsched.solving.settings import Settings
-from cpsched.solving.simulated import SimulatedSearch
 from cpsched.solving.strategy import optimise
 
 _MOST_HISTORY = 400

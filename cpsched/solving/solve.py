@@ -11,10 +11,10 @@ import numpy as np
 
 from cpsched.cpsat.custom.view import Constraint
 from cpsched.evaluation.evaluator import checked_steps
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.shop import Shop
 from cpsched.problem.data import Problem
 from cpsched.problem.errors import CertificateError, InputError
+from cpsched.runtime.clock import Clock
 from cpsched.solving.conflicts import find_conflict
 from cpsched.solving.constrained import ConstrainedSearch
 from cpsched.solving.proofs import WITHOUT_SOLVER, ask_again, plainly_infeasible, sealed

@@ -5,24 +5,22 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cpsched.board import Board
 from cpsched.bounds.subsets import subsets_apply
 from cpsched.cpsat.engine import prove_cap, solve_intervals
 from cpsched.cpsat.parameters import Effort
 from cpsched.cpsat.structure import model_size
-from cpsched.numeric.board import Board
-from cpsched.numeric.clock import Clock, run_together
+from cpsched.heuristics.local_search import local_search
 from cpsched.numeric.shop import Plan
 from cpsched.problem.distributions import Floats
-from cpsched.solving import choice, compilation
+from cpsched.runtime import compilation
+from cpsched.runtime.clock import Clock, run_together
+from cpsched.solving import choice
 from cpsched.solving.neighbourhoods import improve_by_neighbourhoods
 from cpsched.solving.partitioning import close_by_enumeration, solve_by_subsets
-
-if TYPE_CHECKING:
-    from cpsched.heuristics.annealing import Walk
 
 _RUNG = 0.3  # of the gap
 
@@ -39,17 +37,6 @@ def _climb(board: Board, clock: Clock, prove: Callable[[Board, Clock, float], No
         if board.bound <= bound:
             return
         turn = clock
-
-
-def local_search(group: str, board: Board, fallback: Plan, clock: Clock, seed: int) -> None:
-    from cpsched.heuristics.annealing import anneal
-    from cpsched.heuristics.graph_search import GraphWalk
-    from cpsched.heuristics.lane_search import LaneWalk
-
-    plan, value = board.best()
-    kind = LaneWalk if group == "lanes" else GraphWalk
-    walk: Walk = kind(board.costs, plan or fallback, value, seed)
-    anneal(walk, board, fallback, clock, seed)
 
 
 def optimise(board: Board, fallback: Plan, clock: Clock, effort: Effort, engine: str) -> None:
@@ -182,7 +169,7 @@ class _Portfolio:
     @staticmethod
     def _prove_by_branching(board: Board, clock: Clock, cap: float) -> None:
         if board.plan is not None and compilation.wait_for("branching", clock):
-            from cpsched.bounds.branching import prove_by_branching
+            from cpsched.bounds.branching.search import prove_by_branching
 
             prove_by_branching(board, clock, cap)
 
@@ -208,12 +195,12 @@ class _Portfolio:
                 attempt.stop()
 
     def _relax_capacity(self, clock: Clock, share: float) -> None:
-        from cpsched.bounds.capacity_search import CapacitySearch
+        from cpsched.bounds.capacity.search import CapacitySearch
 
         CapacitySearch(self.board).run(clock.share(share))
 
     def _relax_sequences(self, clock: Clock) -> None:
-        from cpsched.bounds.sequences import SequenceSearch
+        from cpsched.bounds.sequences.search import SequenceSearch
 
         search = SequenceSearch(self.board, self._first_job_prices(clock))
         search.run(clock)
@@ -226,7 +213,7 @@ class _Portfolio:
             return None
         if not compilation.wait_for("capacity", clock.share(0.3 if size > 120 else 0.02)):
             return None
-        from cpsched.bounds.capacity_search import CapacitySearch
+        from cpsched.bounds.capacity.search import CapacitySearch
 
         search = CapacitySearch(self.board)
         search.run(clock.share(min(size / 1000, 0.25)), with_programmes=False)

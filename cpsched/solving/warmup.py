@@ -3,17 +3,18 @@
 import math
 import sys
 from collections.abc import Iterable
+from functools import cache
 
 from filelock import FileLock
 
+from cpsched.board import Board
 from cpsched.heuristics.dispatch import RULES, dispatch
-from cpsched.numeric.board import Board
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop
 from cpsched.problem.builder import Model
 from cpsched.problem.distributions import Normal
-from cpsched.solving.compilation import GROUPS, marker
+from cpsched.runtime.clock import Clock
+from cpsched.runtime.compilation import GROUPS, marker
 
 
 def _tiny_board(random: bool) -> Board:
@@ -32,32 +33,32 @@ def exercise(group: str) -> None:
     board, clock = _tiny_board(group in ("layered", "scenarios")), Clock(0.1, by_work=True)
     assert board.plan is not None
     if group in ("timed", "layered"):
-        from cpsched.bounds.enumeration import enumerate_columns
-        from cpsched.bounds.sequences import SequenceSearch
+        from cpsched.bounds.sequences.enumeration import enumerate_columns
+        from cpsched.bounds.sequences.search import SequenceSearch
 
         search = SequenceSearch(board)
         search.run(clock)
         enumerate_columns(search.lattice, search.weakest().multipliers, 1.0, Clock(math.inf), 999)
     elif group == "capacity":
-        from cpsched.bounds.capacity_search import CapacitySearch
+        from cpsched.bounds.capacity.search import CapacitySearch
 
         CapacitySearch(board).run(clock)
     elif group == "branching":
-        from cpsched.bounds.branching import prove_by_branching
+        from cpsched.bounds.branching.search import prove_by_branching
 
         prove_by_branching(board, clock)
     elif group == "tabu":
-        from cpsched.heuristics.tabu import tabu_search
+        from cpsched.heuristics.tabu.search import tabu_search
 
         tabu_search(board.costs, board.plan, clock, 0)
     elif group == "scenarios":
-        from cpsched.heuristics.scenario_search import ScenarioSearch
+        from cpsched.heuristics.scenarios.search import ScenarioSearch
 
         scenarios = ScenarioSearch(board.shop, board.plan, 0, lambda plan, value: None)
         scenarios.rank(board.plan)
         scenarios.run(board.plan, clock, 0)
     else:
-        from cpsched.solving.strategy import local_search
+        from cpsched.heuristics.local_search import local_search
 
         local_search(group, board, board.plan, clock, 0)
 
@@ -69,6 +70,13 @@ def compile_groups(groups: Iterable[str] = GROUPS) -> None:
                 if not path.exists():
                     exercise(group)
                     path.touch()
+
+
+@cache
+def load(group: str) -> None:
+    """Compile or load a group in this process, for a caller that cannot do without it."""
+    compile_groups([group])
+    exercise(group)
 
 
 if __name__ == "__main__":

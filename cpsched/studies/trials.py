@@ -12,7 +12,7 @@ from cpsched.formats.schedules import read_schedule
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop
 from cpsched.problem.data import Problem, Schedule
-from cpsched.solving.methods import METHODS, prepared
+from cpsched.solving.named_heuristics import METHODS, prepared
 from cpsched.solving.settings import Settings
 from cpsched.solving.solve import solve
 from cpsched.studies.generators import generate

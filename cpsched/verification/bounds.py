@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
+from cpsched.board import SOLVER_PROOFS
 from cpsched.checker.witness import recompute
-from cpsched.numeric.board import SOLVER_PROOFS
 from cpsched.problem import fields
 from cpsched.problem.cost_scale import CostScale
 from cpsched.problem.data import Problem

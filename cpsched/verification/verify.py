@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from cpsched.numeric.clock import Clock
 from cpsched.problem import fields
 from cpsched.problem.data import Problem
 from cpsched.problem.document import fingerprint
 from cpsched.problem.errors import located, shown
 from cpsched.problem.history import with_history
 from cpsched.problem.variants import with_objective, with_service_level
+from cpsched.runtime.clock import Clock
 from cpsched.solving.proofs import TOLERANCE_RULE, ask_again, digest
 from cpsched.solving.result import Result
 from cpsched.solving.settings import Settings

@@ -6,25 +6,25 @@ from typing import NamedTuple
 from unittest import mock
 
 import cpsched
-from cpsched.bounds.branching import prove_by_branching
-from cpsched.bounds.capacity_search import CapacitySearch
-from cpsched.bounds.sequences import SequenceSearch
+from cpsched.board import Board
+from cpsched.bounds.branching.search import prove_by_branching
+from cpsched.bounds.capacity.search import CapacitySearch
+from cpsched.bounds.sequences.search import SequenceSearch
 from cpsched.bounds.simple import simple_bound
 from cpsched.bounds.subsets import subsets_apply
 from cpsched.checker.witness import recompute
 from cpsched.cpsat import engine
 from cpsched.cpsat.parameters import Effort
 from cpsched.cpsat.plain.opinion import second_opinion
-from cpsched.numeric.board import Board
-from cpsched.numeric.clock import Clock
+from cpsched.heuristics.local_search import local_search
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop
 from cpsched.problem.terms import Measure
+from cpsched.runtime.clock import Clock
 from cpsched.solving.choice import can_branch, search_group
 from cpsched.solving.first_plans import construct
 from cpsched.solving.partitioning import close_by_enumeration, solve_by_subsets
 from cpsched.solving.search import judge_for
-from cpsched.solving.strategy import local_search
 
 _SECONDS = 2.0
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from ortools.sat.python import cp_model
 
+from cpsched.board import Board
 from cpsched.checker.facts import Facts
 from cpsched.checker.floors import Floors
 from cpsched.cpsat import parameters
@@ -18,13 +19,12 @@ from cpsched.cpsat.parameters import Effort
 from cpsched.cpsat.plain.rules import Rules
 from cpsched.cpsat.runner import OutOfTimeError, run
 from cpsched.cpsat.tables import Precision
-from cpsched.numeric.board import Board
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Regime
 from cpsched.numeric.shop import Ints, Plan
 from cpsched.numeric.timing import settle
 from cpsched.problem.errors import CertificateError
 from cpsched.problem.terms import Measure
+from cpsched.runtime.clock import Clock
 
 _PROOF = {"method": "cp-sat"}
 

@@ -13,13 +13,13 @@ from cpsched.cpsat.engine import LARGEST_MODEL, rough_scale
 from cpsched.cpsat.objective import build_objective
 from cpsched.cpsat.structure import EMPTY, Structure, needs_arcs
 from cpsched.cpsat.tables import Precision, Tables
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.domains import latest_completions, tick_domains
 from cpsched.numeric.shop import Ints, Plan
 from cpsched.numeric.timing import settle
 from cpsched.problem.errors import InputError
 from cpsched.problem.terms import waits_for_plan
+from cpsched.runtime.clock import Clock
 
 _HANDY_TICK = 0.01  # measures the times that people type
 

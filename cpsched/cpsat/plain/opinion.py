@@ -15,12 +15,12 @@ from cpsched.cpsat.plain.costs import Lessons, Objective
 from cpsched.cpsat.plain.rules import Rules
 from cpsched.cpsat.runner import OutOfTimeError, run
 from cpsched.evaluation.evaluator import evaluate
-from cpsched.numeric.clock import Clock
 from cpsched.numeric.shop import Shop
 from cpsched.numeric.timing import settle
 from cpsched.problem.cost_scale import CostScale, in_cost_unit
 from cpsched.problem.data import Problem, Schedule
 from cpsched.problem.origin import from_origin
+from cpsched.runtime.clock import Clock
 
 # Steps and ticks lie a little under a curved cost or an odd time.
 _APPROXIMATE = 1e-4

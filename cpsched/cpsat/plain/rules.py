@@ -10,8 +10,8 @@ from ortools.sat.python import cp_model
 from cpsched.checker.floors import Floors
 from cpsched.checker.rounding import common_unit, corner_times, optimum_at_corners
 from cpsched.cpsat.runner import OutOfTimeError
-from cpsched.numeric.clock import Clock
 from cpsched.problem.data import NO_TIME
+from cpsched.runtime.clock import Clock
 
 _MOST_EXACT_TICKS = 2**30
 _FINE_TICKS = 2**22

@@ -1,0 +1,1 @@
+"""A search of the machines' orders that learns clauses."""

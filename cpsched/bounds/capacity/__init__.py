@@ -1,0 +1,1 @@
+"""Prices on the capacity of machines and shifts."""

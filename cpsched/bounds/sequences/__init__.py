@@ -1,0 +1,1 @@
+"""Prices on jobs, and each machine's cheapest sequence."""

@@ -1,0 +1,1 @@
+"""Annealing on a list of all operations, for any shop."""

@@ -1,0 +1,1 @@
+"""Annealing on the machines' sequences, for one operation a job."""

@@ -1,0 +1,1 @@
+"""Dispatching while jobs arrive."""

@@ -1,0 +1,1 @@
+"""Annealing on shared scenarios, where the objective has no closed form."""

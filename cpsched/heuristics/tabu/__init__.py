@@ -1,0 +1,1 @@
+"""Bożejko's tabu searches."""

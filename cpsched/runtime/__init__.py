@@ -1,0 +1,1 @@
+"""Clocks, threads and compiled kernels. Nothing here knows about schedules."""

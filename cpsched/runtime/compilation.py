@@ -1,0 +1,64 @@
+"""Compiles kernels in a helper process, so that a solve never waits for the compiler.
+
+The first solve that needs a group of kernels starts the helper and carries on with CP-SAT. The
+helper outlives a short solve, by under a minute, so that the next solve finds the cache filled.
+"""
+
+import os
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+from cpsched.runtime.clock import Clock
+from cpsched.runtime.kernel_cache import cache_folder
+
+GROUPS = {
+    "lanes": ("heuristics.lanes.kernels",),
+    "graph": ("heuristics.graph.move_kernels",),
+    "capacity": ("bounds.capacity.kernels",),
+    "branching": ("bounds.branching.learning_kernels",),
+    "timed": ("bounds.sequences.lattice_kernels", "bounds.sequences.label_kernels"),
+    "layered": ("bounds.sequences.layer_kernels", "bounds.sequences.label_kernels"),
+    "scenarios": ("heuristics.scenarios.kernels", "heuristics.graph.move_kernels"),
+    "tabu": ("heuristics.tabu.kernels", "heuristics.graph.move_kernels"),
+}
+_helpers: dict[str, subprocess.Popen[bytes]] = {}
+_starting = threading.Lock()
+
+
+def marker(group: str) -> Path | None:
+    """The file that says that a group is in the cache; None if there is no cache."""
+    first, *others = (cache_folder(f"cpsched.{module}") for module in GROUPS[group])
+    return first and first / "-".join([group, *(other.name for other in others if other), "ready"])
+
+
+def is_ready(group: str) -> bool:
+    """Whether to use the kernels now. If the helper failed, they compile in this process."""
+    path, helper = marker(group), _helpers.get(group)
+    return path is None or path.exists() or (helper is not None and helper.poll() is not None)
+
+
+def request(group: str) -> None:
+    with _starting:
+        if group in _helpers or is_ready(group):
+            return
+        search_path = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
+        _helpers[group] = helper = subprocess.Popen(
+            [sys.executable, "-P", "-m", "cpsched.solving.warmup", group],
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, search_path))},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        threading.Thread(target=helper.wait, daemon=True).start()
+
+
+def wait_for(group: str, clock: Clock) -> bool:
+    """Whether the group became ready in time. A work limit waits as long as it takes."""
+    request(group)
+    while not is_ready(group) and clock.running:
+        time.sleep(0.05)
+    return is_ready(group) and clock.running

@@ -1,0 +1,107 @@
+"""The plan of work where the objective has no closed form.
+
+The board solves a floor under the true objective, which gives the proven bound and a first plan.
+A search on scenarios then improves the true expectation.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from cpsched.board import Board
+from cpsched.cpsat import sample_average
+from cpsched.cpsat.parameters import Effort
+from cpsched.evaluation.evaluator import evaluate
+from cpsched.numeric.costs import Costs
+from cpsched.numeric.shop import Plan, Shop
+from cpsched.problem.variants import on_mean_times
+from cpsched.runtime import compilation
+from cpsched.runtime.clock import Clock, run_together
+from cpsched.solving.first_plans import construct
+from cpsched.solving.strategy import optimise
+
+if TYPE_CHECKING:
+    from cpsched.heuristics.scenarios.search import ScenarioSearch
+
+_MOST_RANKED_OPERATIONS = 1500  # of the rules' plans together; each costs a simulation
+
+
+class SimulatedSearch:
+    def __init__(
+        self, board: Board, effort: Effort, engine: str, on_change: Callable[[], None]
+    ) -> None:
+        self.board, self.effort, self.engine, self._on_change = board, effort, engine, on_change
+        self.starts: list[Plan] = []
+        self._by_rules: dict[float, Plan] = {}
+        self.estimate = math.inf
+        self.statistical_bound: dict[str, Any] | None = None
+        self._scenarios: ScenarioSearch | None = None
+
+    def run(self, fallback: Plan, board_clock: Clock, clock: Clock) -> None:
+        board, searches = self.board, self.engine == "auto"
+        if searches:
+            compilation.request("scenarios")
+        # Until the simulator is compiled, the floor can use the time.
+        cold = not clock.by_work and not compilation.is_ready("scenarios")
+        share = 0.85 if not searches else 0.6 if cold else 0.4
+        if not board.costs.equals_mean_time_costs:
+            self._solve_on_mean_times(clock.share(share / 3))
+            share *= 0.7
+        optimise(board, fallback, board_clock.share(share), self.effort, self.engine)
+        if board.bound == math.inf:
+            return
+        if board.shop.size <= sample_average.MOST_OPERATIONS:
+            self.statistical_bound = sample_average.statistical_bound(
+                board.costs, clock.share(0.4), self.effort
+            )
+        if searches and compilation.wait_for("scenarios", clock):
+            self._search(board.plan or fallback, clock)
+
+    def consider(self, plan: Plan) -> None:
+        """A rule's plan that is second best on the floor may be the best in truth."""
+        if (floor := self.board.costs.value(plan)) < math.inf:
+            self._by_rules[floor] = plan
+
+    def _solve_on_mean_times(self, clock: Clock) -> None:
+        costs = Costs(Shop(on_mean_times(self.board.shop.problem)))
+        board = Board(costs, costs.value, clock, self.board.gap)
+        optimise(board, construct(board, clock), clock, self.effort, self.engine)
+        if board.plan is not None and self.board.offer(board.plan) < math.inf:
+            self.starts.append(board.plan)
+
+    def _search(self, fallback: Plan, clock: Clock) -> None:
+        from cpsched.heuristics.scenarios.search import ScenarioSearch
+
+        seed, workers = self.effort.seed, self.effort.workers
+        search = ScenarioSearch(self.board.shop, fallback, seed, self._take_best)
+        for plan in self._first_plans():
+            search.rank(plan)
+        self._scenarios = search
+        tasks = [partial(search.run, fallback, seed=seed * workers + k) for k in range(workers)]
+        run_together(tasks, clock, workers)
+
+    def _take_best(self, _: Plan, estimate: float) -> None:
+        self.estimate = estimate
+        self._on_change()
+
+    def _first_plans(self) -> list[Plan]:
+        best = self.board.plan
+        floors = sorted(self._by_rules)[: _MOST_RANKED_OPERATIONS // self.board.shop.size]
+        others = (*self.starts, *(self._by_rules[floor] for floor in floors))
+        return [*([best] if best else []), *(plan for plan in others if plan is not best)]
+
+    def finalists(self) -> list[Plan]:
+        """The best plans first, ranked on samples that the final evaluation does not use."""
+        if self._scenarios and (ranked := self._scenarios.finalists()):
+            return ranked
+        plans, shop = self._first_plans(), self.board.shop
+
+        def estimate(plan: Plan) -> float:
+            settings = {"seed": self.effort.seed + 1, "samples": 1}
+            return (
+                evaluate(shop.problem, shop.rows(plan), with_jobs=False, **settings).objective
+                or 0.0
+            )
+
+        return sorted(plans, key=estimate) if len(plans) > 1 else plans

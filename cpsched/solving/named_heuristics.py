@@ -1,0 +1,107 @@
+"""The named heuristics, and the problems to which each applies."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from cpsched.heuristics.dispatch import RULES, dispatch, pick_minimum_weighted_time
+from cpsched.numeric.costs import Costs
+from cpsched.numeric.shop import Plan, Shop
+from cpsched.problem import fields
+from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.errors import InputError
+from cpsched.problem.variants import is_uncertain, on_mean_times
+from cpsched.runtime.clock import Clock
+from cpsched.solving import warmup
+from cpsched.solving.settings import Settings
+from cpsched.solving.solve import solve
+
+MEAN_TIMES = "mean-time optimum"
+DEFAULT_THETA = 0.5
+
+
+class Method(NamedTuple):
+    run: Callable[[Costs, Settings], Schedule | None]
+    needs: str = ""
+    applies: Callable[[Costs], bool] = lambda _: True
+    kernels: str | None = None
+
+
+def _rule(make: Callable[[Costs], Plan | None]) -> Callable[[Costs, Settings], Schedule | None]:
+    return lambda costs, _: (plan := make(costs)) and costs.shop.schedule(plan)
+
+
+def _mean_time_optimum(costs: Costs, settings: Settings) -> Schedule | None:
+    result = solve(on_mean_times(costs.shop.stated), settings)
+    if result.interrupted:
+        raise KeyboardInterrupt
+    return result.entries or None
+
+
+def _tabu(criterion: str, costs: Costs, settings: Settings) -> Schedule | None:
+    """All three start from the same schedule, so only the criterion differs."""
+    from cpsched.heuristics.tabu.search import tabu_search
+
+    problem, start = costs.shop.problem, dispatch(costs, RULES["EDD"])
+    objective = {"total_tardiness" if criterion == "AD" else "expected_tardiness": 1.0}
+    if criterion == "AP_ED":
+        mean, variance = (
+            problem.objective.get(f, 0) for f in ("expected_tardiness", "tardiness_variance")
+        )
+        objective["tardiness_variance"] = variance / mean if mean and variance else DEFAULT_THETA
+    judged = Costs(Shop(replace(costs.shop.stated, objective=objective)))
+    plan = start and tabu_search(judged, start, Clock(settings.time_limit), settings.seed)
+    return plan and costs.shop.schedule(plan)
+
+
+def _dated(costs: Costs) -> bool:
+    return bool(np.isfinite(costs.due).any())
+
+
+def _job_shop(costs: Costs) -> bool:
+    shop = costs.shop
+    return shop.dedicated and _dated(costs) and not shop.single_stage and not shop.has_history
+
+
+def _uncertain_job_shop(costs: Costs) -> bool:
+    problem = costs.shop.problem
+    return _job_shop(costs) and is_uncertain(problem) and not problem.random_times
+
+
+def _one_stage(costs: Costs) -> bool:
+    return costs.shop.single_stage
+
+
+def _dispatching(name: str) -> Callable[[Costs, Settings], Schedule | None]:
+    return _rule(partial(dispatch, rule=RULES[name]))
+
+
+_NOISY_SHOP = "a job shop with fixed durations, and random due dates or completion_noise"
+METHODS: dict[str, Method] = {
+    **{name: Method(_dispatching(name)) for name in RULES},
+    **{n: Method(_dispatching(n), "due dates", _dated) for n in ("EDD", "ATC", "Moore-Hodgson")},
+    **{n: Method(_dispatching(n), "one operation a job", _one_stage) for n in ("MWP", "Weng")},
+    "PMWP": Method(_rule(pick_minimum_weighted_time), "one operation a job", _one_stage),
+    "AD": Method(partial(_tabu, "AD"), "a job shop with due dates", _job_shop, "tabu"),
+    "AP_E": Method(partial(_tabu, "AP_E"), _NOISY_SHOP, _uncertain_job_shop, "tabu"),
+    "AP_ED": Method(partial(_tabu, "AP_ED"), _NOISY_SHOP, _uncertain_job_shop, "tabu"),
+    MEAN_TIMES: Method(_mean_time_optimum),
+}
+
+
+def prepared(name: str, costs: Costs) -> Method:
+    """The method, checked and compiled, so that timing it measures the method alone."""
+    method = METHODS[name]
+    if not method.applies(costs):
+        raise InputError(f"{name} needs {method.needs}; choose another method")
+    if method.kernels:
+        warmup.load(method.kernels)
+    return method
+
+
+def run_heuristic(problem: Problem, name: str, settings: Settings) -> Schedule | None:
+    costs = Costs(Shop(problem))
+    return prepared(fields.spelt_as_known(name, "method", METHODS), costs).run(costs, settings)
