@@ -12,7 +12,7 @@ from cpsched.bounds.branching.search import prove_by_branching
 from cpsched.numeric.timing import settle
 from cpsched.problem.document import problem_document
 from cpsched.runtime.clock import Clock
-from cpsched.solving.choice import can_branch
+from cpsched.solving.portfolio.methods import BRANCHING
 
 TERMS = (
     *("makespan", "total_tardiness", "tardy_jobs", "total_flow_time", "mean_completion"),
@@ -49,7 +49,7 @@ def small_shop(seed, jobs, steps):
 
 def proven(problem, **settings):
     board = started_board(problem)
-    assert can_branch(board.costs)
+    assert BRANCHING.refusal(board.costs) is None
     job_by_job = np.arange(board.shop.size), board.shop.duration.argmin(axis=1)
     board.offer(settle(board.shop, *job_by_job))
     prove_by_branching(board, Clock(math.inf), **settings)

@@ -158,7 +158,7 @@ def test_changing_any_one_claim_fails_strict_verification(kind):
         assert result.proof["method"] == kind
     text, passed = json.dumps(result.to_dict()), []
     assert cpsched.verify(problem, json.loads(text), strict=True).ok
-    record = ("seconds", "interrupted", "history", "settings", "options", "problem")
+    record = ("seconds", "interrupted", "history", "methods", "settings", "options", "problem")
     for path, value in leaves(json.loads(text)):
         for other in changed(value) if path and path[0] not in record else ():
             document = json.loads(text)

@@ -19,19 +19,13 @@ _MOST_CELLS = 2**20
 _MOST_COLUMNS = 2**16  # with three machines or more, where CP-SAT must choose among them
 
 
-def subsets_apply(costs: Costs) -> bool:
+def subsets_fit(costs: Costs) -> bool:
     shop = costs.shop
-    waits = costs.may_wait or shop.problem.has_calendars or shop.release.any() or shop.has_history
     most = _MOST_CELLS if shop.machine_count <= 2 else _MOST_COLUMNS
     if costs.curved.any() and not _only_chances(costs):
         most //= 4  # their costs take longer
-    return (
-        shop.single_stage
-        and not (waits or shop.has_setups or any(costs.overall.values()))
-        and costs.regime is not Regime.SIMULATED
-        and not (costs.noise and costs.due_variance.any())
-        and len(shop.classes) * 2**shop.size <= most
-    )
+    needs_quadrature = costs.noise and costs.due_variance.any()
+    return not needs_quadrature and len(shop.classes) * 2**shop.size <= most
 
 
 def _only_chances(costs: Costs) -> bool:

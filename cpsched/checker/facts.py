@@ -9,12 +9,15 @@ import numpy as np
 
 from cpsched.problem.data import Problem, Window
 from cpsched.problem.distributions import Floats
+from cpsched.problem.features import FORMAT_1, used_by
 
 
 class Facts:
     """Operations are numbered job by job. A length is inf on a machine that cannot be used."""
 
     def __init__(self, problem: Problem) -> None:
+        if unknown := used_by(problem) - FORMAT_1:
+            raise ValueError(f"the checker does not take {', '.join(sorted(unknown))}")
         self.problem = problem
         self.steps = [(job, step) for job in problem.jobs for step in job.operations]
         edges = np.cumsum([0, *(len(job.operations) for job in problem.jobs)])

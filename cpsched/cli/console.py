@@ -30,6 +30,7 @@ class Console:
 
     def __init__(self, options: dict[str, Any], quiet: bool = False) -> None:
         self.as_json = options.pop("as_json", False)
+        self.verbose = options.pop("verbose", False)
         given = {key: options.pop(key, None) for key in READING}
         self.reading = {key: value for key, value in given.items() if value is not None}
         self._notes_aside = quiet or self.as_json

@@ -62,6 +62,7 @@ def _deliver(result: Any, console: Any, outputs: Any) -> None:
         outputs.write(result)
     finally:
         lines = [terminal.heading(result.problem), "", *terminal.result_lines(result)]
+        lines += ["", *terminal.method_lines(result)] if console.verbose else []
         console.show(result.to_dict() if console.as_json else {}, lines)
 
 

@@ -1,6 +1,7 @@
 """Runs CP-SAT on the shared clock."""
 
 from collections.abc import Callable
+from contextvars import copy_context
 from typing import Any
 
 import numpy as np
@@ -32,11 +33,12 @@ def run(
 ) -> Any:
     """Solve until done or stopped. An error in a callback ends the search and is raised here."""
     errors: list[BaseException] = []
+    context = copy_context()
 
     def guarded(callback: Callable[[Any], None]) -> Callable[[Any], None]:
         def call(argument: Any) -> None:
             try:
-                callback(argument)
+                context.copy().run(callback, argument)  # CP-SAT calls from its own threads
             except BaseException as error:
                 errors.append(error)
             if errors or clock.stopped:

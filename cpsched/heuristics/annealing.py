@@ -54,7 +54,7 @@ def cool(walk: Walk, clock: Clock, hottest: float, coldest: float) -> float:
 
 def typical_rise(walk: Walk, shop: Shop, clock: Clock) -> float:
     """The cost of a cheap uphill move from a local optimum."""
-    moves = int(np.clip(0.03 / walk.seconds_per_move, 50, 100_000))
+    moves = int(np.clip(0.03 / walk.seconds_per_move, 50, min(100_000, 500 * shop.size**2)))
     walk.advance(0.0, moves, NO_RECORD)
     rises = np.zeros(moves)
     value = walk.advance(0.0, moves + 1, rises)

@@ -15,6 +15,7 @@ from cpsched.evaluation.lateness import Completion, first_time, tardiness_moment
 from cpsched.numeric.shop import Plan, Shop
 from cpsched.problem.data import CompletionNoise
 from cpsched.problem.distributions import Floats, Moments, Normal, normal_excess
+from cpsched.problem.features import used_by
 from cpsched.problem.terms import (
     DUE_DATE_MEASURES,
     RISKY_FROM,
@@ -54,10 +55,12 @@ class Costs:
             elif term.measure in DUE_DATE_MEASURES:
                 side = self.expected if term.expected else self.plain
                 side[term.measure] += weights * np.isfinite(self.due)
-            else:
+            elif term.measure in (Measure.COMPLETION, Measure.FLOW_TIME):
                 self.linear += weights
                 if term.measure is Measure.FLOW_TIME:
                     self.constant -= float(weights @ [job.release for job in jobs])
+            else:
+                raise NotImplementedError(f"the methods have no cost for {term.measure}")
         quantity = np.array([job.quantity for job in jobs])
         lead = (quantity - 1) / (2 * quantity) if problem.batch_completion == "unit" else 0.0
         # What a job saves for each unit of its last operation's time, when units leave early.
@@ -123,6 +126,10 @@ class Costs:
             self.plain[measure] += self.expected[measure] * fixed_due
             self.expected[measure][fixed_due] = 0.0
         self.curved = np.any([weights > 0 for weights in self.expected.values()], axis=0)
+
+    @cached_property
+    def features(self) -> frozenset[str]:
+        return used_by(self.shop.problem)
 
     @cached_property
     def has_job_costs(self) -> bool:

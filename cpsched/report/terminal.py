@@ -93,6 +93,18 @@ def _conflict(result: Result) -> list[str]:
     return [*conflict_reasons(result), title, *members]
 
 
+def method_lines(result: Result) -> list[str]:
+    cells = [["method", "seconds", "better plans", "objective fell by", "bound rose by"]]
+    cells += [
+        [row["name"], f"{row['seconds']:.2f}", str(row["plans"] or "-")]
+        + [number(row[key] or None) for key in ("objective_gain", "bound_gain")]
+        for row in result.methods
+        if "skipped" not in row
+    ]
+    skipped = [f"  - {row['name']}: {row['skipped']}" for row in result.methods if "skipped" in row]
+    return [*table(cells), *["Not run:"] * bool(skipped), *skipped]
+
+
 def evaluation_lines(evaluation: Evaluation, schedule: Schedule) -> list[str]:
     lines = ["The schedule is feasible."]
     if violations := evaluation.violations:

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import copy_context
 
 
 class Clock:
@@ -85,7 +86,10 @@ def run_together(tasks: Sequence[Callable[[Clock], None]], clock: Clock, workers
             errors.append(error)
             shared.stop()
 
-    threads = [threading.Thread(target=guarded, args=(task,), daemon=True) for task in tasks]
+    threads = [
+        threading.Thread(target=copy_context().run, args=(guarded, task), daemon=True)
+        for task in tasks
+    ]
     for thread in threads:
         thread.start()
     for thread in threads:

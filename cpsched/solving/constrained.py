@@ -13,12 +13,14 @@ from cpsched.numeric.shop import Plan
 from cpsched.numeric.timing import settle
 from cpsched.problem.data import Problem, Schedule
 from cpsched.runtime.clock import Clock
+from cpsched.runtime.ledger import turn_of
 from cpsched.solving.first_plans import construct
+from cpsched.solving.portfolio.turns import optimise
 from cpsched.solving.result import Result
 from cpsched.solving.search import Search, judge_for
 from cpsched.solving.settings import Settings
-from cpsched.solving.strategy import optimise
 
+_METHOD = "intervals with the constraints"
 _IDLE_DROPPED = (
     "The plan has idle time that a constraint asks for. With random durations the figures assume "
     "that each operation starts as soon as it can, so the constraint holds in the plan only."
@@ -48,15 +50,17 @@ class ConstrainedSearch(Search):
         steps = checked_steps(self.problem, schedule).steps
         self._suggestions.append(self.costs.shop.plan([step.entry for step in steps]))
 
-    def run(self) -> None:
+    def _run(self) -> None:
         clock, free = self._board_clock, self.free
         fallback = construct(free, self._free_clock)
         self.rules_tried.set()
-        self.engine.run(clock.share(0.2), [*filter(None, [free.plan]), *self._suggestions])
+        with turn_of(_METHOD):
+            self.engine.run(clock.share(0.2), [*filter(None, [free.plan]), *self._suggestions])
         if self.settings.engine == "auto":
             optimise(free, fallback, self._free_clock.share(0.35), self.effort, "auto")
-        self.engine.run(clock.share(0.95), [*filter(None, [free.plan])])
-        self.engine.tidy(self.clock.share(1.0, 2.0))
+        with turn_of(_METHOD):
+            self.engine.run(clock.share(0.95), [*filter(None, [free.plan])])
+            self.engine.tidy(self.clock.share(1.0, 2.0))
 
     def _value(self, evaluation: Evaluation) -> float:
         return super()._value(evaluation) + self._own_cost

@@ -18,8 +18,9 @@ from cpsched.numeric.shop import Plan, Shop
 from cpsched.problem.variants import on_mean_times
 from cpsched.runtime import compilation
 from cpsched.runtime.clock import Clock, run_together
+from cpsched.runtime.ledger import turn_of
 from cpsched.solving.first_plans import construct
-from cpsched.solving.strategy import optimise
+from cpsched.solving.portfolio.turns import optimise
 
 if TYPE_CHECKING:
     from cpsched.heuristics.scenarios.search import ScenarioSearch
@@ -52,11 +53,13 @@ class SimulatedSearch:
         if board.bound == math.inf:
             return
         if board.shop.size <= sample_average.MOST_OPERATIONS:
-            self.statistical_bound = sample_average.statistical_bound(
-                board.costs, clock.share(0.4), self.effort
-            )
+            with turn_of("sample averages"):
+                self.statistical_bound = sample_average.statistical_bound(
+                    board.costs, clock.share(0.4), self.effort
+                )
         if searches and compilation.wait_for("scenarios", clock):
-            self._search(board.plan or fallback, clock)
+            with turn_of("annealing on scenarios"):
+                self._search(board.plan or fallback, clock)
 
     def consider(self, plan: Plan) -> None:
         """A rule's plan that is second best on the floor may be the best in truth."""

@@ -11,8 +11,11 @@ from cpsched.bounds.simple import simple_bound
 from cpsched.heuristics import dispatch as rules
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Plan
+from cpsched.problem.errors import InputError
+from cpsched.problem.features import FORMAT_1
 from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
+from cpsched.runtime.ledger import turn_of
 
 _SHARE = 0.4  # of the time, which only the largest problems use up
 _SUITS = {
@@ -47,13 +50,26 @@ def _rules_by_promise(costs: Costs) -> list[rules.Rule]:
 
 def construct(board: Board, clock: Clock, on_plan: Callable[[Plan], None] | None = None) -> Plan:
     """Offer the dispatching rules' plans. Returns a plan to search from, feasible or not."""
+    if unknown := board.costs.features - FORMAT_1:
+        raise InputError(f"no method takes {', '.join(sorted(unknown))}")
+    with turn_of("simple"):
+        bound = simple_bound(board.costs)
+    with turn_of("rules"):
+        fallback = _dispatch(board, clock, on_plan) if bound < math.inf else None
+    with turn_of("simple"):
+        board.prove(bound, {"method": "simple"})
+    shop = board.shop
+    in_job_order = np.argsort(~shop.started, kind="stable").astype(np.int64)
+    return fallback or Plan(in_job_order, shop.duration.argmin(axis=1), shop.heads)
+
+
+def _dispatch(board: Board, clock: Clock, on_plan: Callable[[Plan], None] | None) -> Plan | None:
     costs, shop = board.costs, board.shop
     methods = [partial(rules.dispatch, costs, rule) for rule in _rules_by_promise(costs)]
     if shop.single_stage and shop.size**2 * shop.machine_count < 1e9:
         methods.insert(1, partial(rules.pick_minimum_weighted_time, costs))
     fallback, optional = None, clock.share(_SHARE)
-    bound = simple_bound(costs)
-    for method in methods if bound < math.inf else ():
+    for method in methods:
         # Until there is a plan, the rules run whatever the clock says.
         plan = method(None if board.plan is None else optional)
         clock.charge(4e-5 * shop.size)
@@ -64,6 +80,4 @@ def construct(board: Board, clock: Clock, on_plan: Callable[[Plan], None] | None
             board.offer(plan)
         if clock.stopped and board.plan is not None:
             break
-    board.prove(bound, {"method": "simple"})
-    in_job_order = np.argsort(~shop.started, kind="stable").astype(np.int64)
-    return fallback or Plan(in_job_order, shop.duration.argmin(axis=1), shop.heads)
+    return fallback

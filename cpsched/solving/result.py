@@ -53,6 +53,7 @@ class Result:
     notes: tuple[str, ...] = field(default=(), repr=False)
     # The names of the user's constraints, their tick and horizon, and what their costs came to.
     constraints: dict[str, Any] | None = field(default=None, repr=False)
+    methods: tuple[dict[str, Any], ...] = field(default=(), repr=False)
 
     @property
     def own_cost(self) -> float:
@@ -96,6 +97,7 @@ class Result:
             "settings": self.settings,
             "options": self.options,
             "history": list(self.history),
+            **({"methods": list(self.methods)} if self.methods else {}),
             "proof": self.proof,
             "fingerprint": self.fingerprint,
             "problem": self.problem and problem_document(self.problem),
@@ -114,7 +116,7 @@ def parse_result(document: object) -> Result:
         key: fields.finite(given[key], key) for key in (*_FIGURES, "seconds") if key in given
     }
     parts |= {k: _object(given[k], k) for k in (*_OBJECTS, *_OPTIONAL_OBJECTS) if k in given}
-    for key, attribute in (("jobs", "job_rows"), ("history", "history")):
+    for key, attribute in (("jobs", "job_rows"), ("history", "history"), ("methods", "methods")):
         rows = fields.items(given.get(key, ()), key)
         parts[attribute] = tuple(_object(row, f"each of {key}") for row in rows)
     conflict = parts.get("conflict", {})

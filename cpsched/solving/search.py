@@ -21,12 +21,13 @@ from cpsched.problem.data import Problem, Schedule
 from cpsched.problem.document import fingerprint
 from cpsched.problem.origin import from_origin
 from cpsched.runtime.clock import Clock
+from cpsched.runtime.ledger import Ledger
 from cpsched.solving.expectation import SimulatedSearch
 from cpsched.solving.first_plans import construct
+from cpsched.solving.portfolio.turns import optimise
 from cpsched.solving.proofs import sealed
 from cpsched.solving.result import Result, relative_gap
 from cpsched.solving.settings import Settings
-from cpsched.solving.strategy import optimise
 
 _MOST_HISTORY = 400
 
@@ -52,6 +53,9 @@ class Search:
         self.costs = Costs(Shop(problem))
         self.effort = Effort(settings.workers, settings.seed)
         self.history: list[dict[str, Any]] = []
+        self.ledger = Ledger()
+        self._recording = threading.Lock()
+        self._recorded: tuple[float | None, float] = None, self.costs.shop.stated_cost(0.0)
         self.rules_tried = threading.Event()
         self._earlier_witness: Witness | None = None
         # Closing a floor's gap must not end a simulated search, so the board has its own clock.
@@ -74,12 +78,19 @@ class Search:
         return value if value < math.inf else None, bound if bound < math.inf else None
 
     def _record(self, _: object = None) -> None:
-        value, bound = self.figures()
-        if len(self.history) >= _MOST_HISTORY:
-            del self.history[1::2]
-        self.history.append(
-            {"seconds": round(self.seconds, 3), "objective": value, "lower_bound": bound}
-        )
+        with self._recording:
+            (value, bound), (was, known) = self.figures(), self._recorded
+            self._recorded = value, known if bound is None else bound
+            self.ledger.add(
+                plans=int(value != was),
+                objective_gain=0.0 if value is None or was is None else was - value,
+                bound_gain=self._recorded[1] - known,
+            )
+            if len(self.history) >= _MOST_HISTORY:
+                del self.history[1::2]
+            self.history.append(
+                {"seconds": round(self.seconds, 3), "objective": value, "lower_bound": bound}
+            )
 
     def start_from(self, schedule: Schedule) -> None:
         """The schedule must be feasible at mean times."""
@@ -94,6 +105,10 @@ class Search:
             self._earlier_witness = earlier.proof.get("witness")
 
     def run(self) -> None:
+        with self.ledger.active():
+            self._run()
+
+    def _run(self) -> None:
         keep = self.simulated.consider if self.simulated else None
         fallback = construct(self.board, self._board_clock, keep)
         self.rules_tried.set()
@@ -130,6 +145,7 @@ class Search:
             lower_bound=float(bound) if bound < math.inf else None,
             proof=proof,
             history=tuple(self.history),
+            methods=tuple(self.ledger.rows()),
             settings=asdict(self.settings),
             fingerprint=self._fingerprint,
             problem=self.problem,

@@ -11,7 +11,6 @@ from cpsched.bounds.branching.search import prove_by_branching
 from cpsched.bounds.capacity.search import CapacitySearch
 from cpsched.bounds.sequences.search import SequenceSearch
 from cpsched.bounds.simple import simple_bound
-from cpsched.bounds.subsets import subsets_apply
 from cpsched.checker.witness import recompute
 from cpsched.cpsat import engine
 from cpsched.cpsat.parameters import Effort
@@ -21,9 +20,9 @@ from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop
 from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
-from cpsched.solving.choice import can_branch, search_group
 from cpsched.solving.first_plans import construct
 from cpsched.solving.partitioning import close_by_enumeration, solve_by_subsets
+from cpsched.solving.portfolio.methods import BRANCHING, LANES, SEQUENCES, SUBSETS
 from cpsched.solving.search import judge_for
 
 _SECONDS = 2.0
@@ -117,7 +116,13 @@ def branching(trial):
 
 def annealing(trial):
     board = trial.board(True, clock := Clock(0.01, by_work=True))
-    local_search(search_group(trial.costs), board, trial.fallback, clock, trial.effort.seed)
+    local_search(
+        "graph" if LANES.refusal(trial.costs) else "lanes",
+        board,
+        trial.fallback,
+        clock,
+        trial.effort.seed,
+    )
     return trial.claim(board)
 
 
@@ -141,7 +146,6 @@ def portfolio(trial):
 
 
 def applicable(costs):
-    shop = costs.shop
+    special = {subsets: SUBSETS, branching: BRANCHING, sequences: SEQUENCES}
     methods = [intervals, plain_model, portfolio, capacity, annealing]
-    methods += [subsets] * subsets_apply(costs) + [branching] * can_branch(costs)
-    return methods + [sequences] * (shop.single_stage and not shop.problem.shifts)
+    return methods + [own for own, method in special.items() if not method.refusal(costs)]

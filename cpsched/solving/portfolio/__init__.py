@@ -1,0 +1,1 @@
+"""The methods, and how they share the clock and the workers."""

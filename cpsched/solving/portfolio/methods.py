@@ -1,0 +1,152 @@
+"""The table of methods: what each can take, and when it is worth its time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from cpsched.bounds.subsets import subsets_fit
+from cpsched.cpsat.engine import LARGEST_MODEL
+from cpsched.cpsat.structure import model_size
+from cpsched.numeric.costs import Costs, Regime
+from cpsched.problem.features import CALENDARS, EACH_JOB, FORMAT_1, HISTORY, MAXIMA, SETUPS
+from cpsched.runtime.clock import Clock
+from cpsched.solving.portfolio import steps
+
+# A condition under which a method is not used, and how to say so.
+Limit = tuple[Callable[[Costs], object], str]
+# With more jobs, prices on capacity converge far sooner than prices on jobs.
+_MANY_JOBS = 250
+
+
+@dataclass(frozen=True)
+class Method:
+    """A bound may also `drop` features: it ignores them, and is still a bound."""
+
+    name: str
+    run: Callable[[steps.Work, Clock], None]
+    handles: frozenset[str]
+    drops: frozenset[str] = frozenset()
+    kernels: Callable[[Costs], str] | None = None  # a group in `compilation.GROUPS`
+    cannot: tuple[Limit, ...] = ()
+    does_not_pay: tuple[Limit, ...] = ()
+
+    def refusal(self, costs: Costs) -> str | None:
+        """Why it would be wrong to run it."""
+        if unknown := costs.features - self.handles - self.drops:
+            return f"it does not take {', '.join(sorted(unknown))}"
+        return next((text for holds, text in self.cannot if holds(costs)), None)
+
+    def objection(self, costs: Costs) -> str | None:
+        """Why the portfolio does not run it."""
+        idle = (text for holds, text in self.does_not_pay if holds(costs))
+        return self.refusal(costs) or next(idle, None)
+
+
+def _too_many_lanes(costs: Costs) -> bool:
+    shop = costs.shop
+    stretches = sum(map(len, shop.lines if shop.problem.shifts else shop.windows))
+    return not 0 < stretches * shop.size < 4e6
+
+
+def _too_many_for_sequences(costs: Costs) -> bool:
+    shop = costs.shop
+    if shop.has_setups:  # no other relaxation sees them
+        return shop.size**2 * len(shop.classes) > 2e7
+    return shop.size > _MANY_JOBS
+
+
+def _too_many_for_branching(costs: Costs) -> bool:
+    """Its proofs grow with the operations on a machine far more than with the machines."""
+    shop = costs.shop
+    longest = 12 if costs.has_job_costs and shop.size > 120 else 15
+    return bool(shop.size > 300 or shop.eligible.sum(axis=0).max() > longest)
+
+
+_NOTHING_TO_PRICE: Limit = (
+    lambda costs: not (costs.has_job_costs or costs.features & CALENDARS),
+    "no job has a cost of its own",
+)
+_ONE_OPERATION = FORMAT_1 - HISTORY - {"routes"}
+
+SIMPLE = Method("simple", steps.simple, frozenset(), drops=FORMAT_1)
+SUBSETS = Method(
+    "subsets",
+    steps.subsets,
+    EACH_JOB | {"machine choice"},
+    cannot=(
+        (lambda costs: costs.may_wait, "waiting may pay"),
+        (lambda costs: costs.regime is Regime.SIMULATED, "the objective has no closed form"),
+        (lambda costs: not subsets_fit(costs), "there are too many subsets to cost"),
+    ),
+)
+LANES = Method(
+    "annealing on sequences",
+    partial(steps.anneal, "lanes"),
+    _ONE_OPERATION,
+    kernels=lambda _: "lanes",
+    cannot=(
+        (
+            lambda c: c.shop.problem.shifts and (len(c.shop.classes) > 1 or c.shop.has_windows),
+            "shifts are shared by machines that differ",
+        ),
+        (_too_many_lanes, "there are too many windows, or none"),
+    ),
+)
+GRAPH = Method(
+    "annealing on a list",
+    partial(steps.anneal, "graph"),
+    FORMAT_1,
+    kernels=lambda _: "graph",
+    does_not_pay=((lambda costs: not LANES.objection(costs), "annealing on sequences is faster"),),
+)
+SEQUENCES = Method(
+    "sequences",
+    steps.sequences,
+    _ONE_OPERATION - MAXIMA - {"shifts"},
+    drops=MAXIMA | {"shifts"},
+    kernels=steps.sequence_kernels,
+    does_not_pay=(
+        _NOTHING_TO_PRICE,
+        (lambda c: c.features & (MAXIMA | {"shifts"}), "it would ignore the shifts or a maximum"),
+        (_too_many_for_sequences, "there are too many jobs"),
+    ),
+)
+CAPACITY = Method(
+    "capacity",
+    steps.capacity,
+    FORMAT_1 - SETUPS - HISTORY - {"a max tardiness term"},
+    drops=SETUPS | HISTORY | {"a max tardiness term"},
+    kernels=lambda _: "capacity",
+    does_not_pay=(
+        _NOTHING_TO_PRICE,
+        (lambda costs: not SEQUENCES.objection(costs), "sequences give a better bound"),
+    ),
+)
+BRANCHING = Method(
+    "branching",
+    steps.branching,
+    EACH_JOB | {"routes", "releases", "a makespan term"},
+    kernels=lambda _: "branching",
+    cannot=(
+        (lambda costs: not costs.regular, "a job may gain by ending later"),
+        (lambda costs: costs.shop.single_stage, "every job has one operation"),
+    ),
+    does_not_pay=((_too_many_for_branching, "a machine has too many operations"),),
+)
+INTERVALS = Method(
+    "intervals",
+    steps.intervals,
+    FORMAT_1,
+    cannot=((lambda costs: model_size(costs) > LARGEST_MODEL, "the model would be too large"),),
+)
+SLICES = Method("intervals on slices", steps.slices, FORMAT_1)
+BRANCHING_IN_RUNGS = replace(BRANCHING, name="branching in rungs", run=steps.branching_in_rungs)
+INTERVALS_IN_RUNGS = replace(INTERVALS, name="intervals in rungs", run=steps.intervals_in_rungs)
+INTERVALS_RESTARTED = replace(
+    INTERVALS, name="intervals with restarts", run=steps.intervals_with_restarts
+)
+
+METHODS = (
+    *(SIMPLE, SUBSETS, LANES, GRAPH, SEQUENCES, CAPACITY, BRANCHING, BRANCHING_IN_RUNGS),
+    *(INTERVALS, INTERVALS_IN_RUNGS, INTERVALS_RESTARTED, SLICES),
+)

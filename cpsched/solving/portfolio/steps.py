@@ -1,0 +1,142 @@
+"""What each method does with its turn. Compiled code is imported when it is ready."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+from cpsched.board import Board
+from cpsched.bounds.simple import simple_bound
+from cpsched.cpsat.engine import prove_cap, solve_intervals
+from cpsched.cpsat.parameters import Effort
+from cpsched.heuristics.local_search import local_search
+from cpsched.numeric.costs import Costs, Regime
+from cpsched.numeric.shop import Plan
+from cpsched.problem.distributions import Floats
+from cpsched.problem.terms import Measure
+from cpsched.runtime import compilation
+from cpsched.runtime.clock import Clock, run_together
+from cpsched.solving.neighbourhoods import improve_by_neighbourhoods
+from cpsched.solving.partitioning import close_by_enumeration, solve_by_subsets
+
+_RUNG = 0.3  # of the gap
+
+
+@dataclass(frozen=True)
+class Work:
+    board: Board
+    fallback: Plan
+    effort: Effort
+    seeds: Iterator[int]
+
+    def fresh_effort(self) -> Effort:
+        return replace(self.effort, seed=next(self.seeds))
+
+
+def simple(work: Work, _: Clock) -> None:
+    work.board.prove(simple_bound(work.board.costs), {"method": "simple"})
+
+
+def subsets(work: Work, clock: Clock) -> None:
+    solve_by_subsets(work.board, clock, work.effort)
+
+
+def anneal(group: str, work: Work, clock: Clock) -> None:
+    local_search(group, work.board, work.fallback, clock, next(work.seeds))
+
+
+def slices(work: Work, clock: Clock) -> None:
+    improve_by_neighbourhoods(work.board, clock, replace(work.fresh_effort(), workers=1))
+
+
+def intervals(work: Work, clock: Clock) -> None:
+    solve_intervals(work.board, clock, work.fresh_effort())
+
+
+def intervals_with_restarts(work: Work, clock: Clock) -> None:
+    """A running proof cannot learn of a better plan, so early on it starts again with one."""
+    board, early = work.board, clock.share(0.35)
+
+    def prove(attempt: Clock, _: Clock) -> None:
+        intervals(work, attempt)
+        attempt.stop()
+
+    def stop_on_gain(value: float, attempt: Clock, _: Clock) -> None:
+        while attempt.running and early.running:
+            time.sleep(0.05)
+            if attempt.elapsed > 0.3 and board.value < 0.995 * value:
+                attempt.stop()
+
+    while early.running and not clock.by_work:
+        value, attempt = board.value, clock.share()
+        run_together([partial(prove, attempt), partial(stop_on_gain, value, attempt)], attempt, 2)
+        if board.value == value:
+            return
+
+
+def _climb(board: Board, clock: Clock, prove: Callable[[Board, Clock, float], None]) -> None:
+    """Prove in rungs that nothing costs less than a cap. Low caps take far less than the optimum.
+
+    A first rung that takes over a third of the time ends the attempt.
+    """
+    turn = clock.share(1 / 3)
+    while clock.running and math.isfinite(board.value):
+        bound = board.bound
+        prove(board, turn, bound + _RUNG * (board.value - bound))
+        if board.bound <= bound:
+            return
+        turn = clock
+
+
+def intervals_in_rungs(work: Work, clock: Clock) -> None:
+    _climb(work.board, clock, partial(prove_cap, effort=work.fresh_effort()))
+
+
+def branching(work: Work, clock: Clock) -> None:
+    from cpsched.bounds.branching.search import prove_by_branching
+
+    if work.board.plan is not None:
+        prove_by_branching(work.board, clock)
+
+
+def branching_in_rungs(work: Work, clock: Clock) -> None:
+    from cpsched.bounds.branching.search import prove_by_branching
+
+    _climb(work.board, clock, prove_by_branching)
+
+
+def capacity(work: Work, clock: Clock) -> None:
+    from cpsched.bounds.capacity.search import CapacitySearch
+
+    CapacitySearch(work.board).run(clock)
+
+
+def sequence_kernels(costs: Costs) -> str:
+    return "layered" if costs.regime is Regime.NORMAL_SUMS else "timed"
+
+
+def sequences(work: Work, clock: Clock) -> None:
+    from cpsched.bounds.sequences.search import SequenceSearch
+
+    search, overall = (
+        SequenceSearch(work.board, _job_prices(work.board, clock)),
+        work.board.costs.overall,
+    )
+    search.run(clock)
+    if not (overall[Measure.MAKESPAN] or overall[Measure.MAX_TARDINESS]):
+        close_by_enumeration(search, clock, work.effort)
+
+
+def _job_prices(board: Board, clock: Clock) -> Floats | None:
+    """From prices on capacity, which are far quicker to find when there are many jobs."""
+    size = board.shop.size
+    if size <= (40 if board.costs.regime is Regime.NORMAL_SUMS else 120):
+        return None
+    if not compilation.wait_for("capacity", clock.share(0.3 if size > 120 else 0.02)):
+        return None
+    from cpsched.bounds.capacity.search import CapacitySearch
+
+    search = CapacitySearch(board)
+    search.run(clock.share(min(size / 1000, 0.25)), with_programmes=False)
+    return search.job_payments()

@@ -1,0 +1,172 @@
+"""Each worker goes down a list of turns. A method that ends early leaves its time to the rest."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from cpsched.board import Board
+from cpsched.cpsat.parameters import Effort
+from cpsched.cpsat.structure import model_size
+from cpsched.numeric.shop import Plan
+from cpsched.runtime import compilation, ledger
+from cpsched.runtime.clock import Clock, run_together
+from cpsched.solving.portfolio import methods as m
+from cpsched.solving.portfolio.steps import Work
+
+
+class Turn(NamedTuple):
+    method: m.Method
+    share: float = 1.0  # of the time that is left
+    when: bool | Callable[[], bool] = True
+    most_seconds: float = math.inf
+    patience: float = 1.0  # the share that it may wait for its kernels
+
+
+def optimise(board: Board, fallback: Plan, clock: Clock, effort: Effort, engine: str) -> None:
+    portfolio = _Portfolio(board, fallback, effort, engine)
+    if engine == "cpsat":
+        portfolio.take(portfolio.intervals_alone(), effort.workers, clock)
+    else:
+        portfolio.run(clock)
+
+
+class _Portfolio:
+    def __init__(self, board: Board, fallback: Plan, effort: Effort, engine: str) -> None:
+        self.board, self.costs, self.workers = board, board.costs, effort.workers
+        seeds = np.random.SeedSequence(effort.seed).generate_state(4096).tolist()
+        self._work = Work(board, fallback, effort, iter(seeds))
+        objections = {method: method.objection(self.costs) for method in m.METHODS}
+        unused = "the engine is cpsat" if engine == "cpsat" else "its turn did not come"
+        for method, objection in objections.items():
+            ledger.skip(method.name, objection or unused)
+        self.usable = {method for method, objection in objections.items() if not objection}
+        self.annealing = m.LANES if m.LANES in self.usable else m.GRAPH
+        self.relaxation = next(iter(self.usable & {m.SEQUENCES, m.CAPACITY}), None)
+        self.size = model_size(self.costs)
+        # In a small shop CP-SAT can prove more than the capacity relaxation does.
+        self.small_shop = not board.shop.single_stage and board.shop.size <= 120
+
+    def take(self, turns: list[Turn], workers: int, clock: Clock) -> None:
+        work = replace(self._work, effort=replace(self._work.effort, workers=workers))
+        for method, share, when, most_seconds, patience in turns:
+            if clock.running and method in self.usable and (when() if callable(when) else when):
+                group = self._kernels(method)
+                if not group or compilation.wait_for(group, clock.share(patience)):
+                    with ledger.turn_of(method.name):
+                        method.run(work, clock.share(share, most_seconds))
+
+    def run(self, clock: Clock) -> None:
+        self.take(self._opening(clock), self.workers, clock)
+        if clock.running:
+            self._await_kernels(clock)
+        helpers = max(self.workers // 2, 1)
+        teams: list[Callable[[Clock], None]]
+        if m.BRANCHING in self.usable:
+            teams = [self._branch, partial(self.take, self._support_branching(), 1)]
+            teams += [partial(self.take, [Turn(m.INTERVALS)], self.workers - 2)] * (
+                self.workers > 2
+            )
+        else:
+            teams = [partial(self.take, self._prove(), max(self.workers - helpers, 1))]
+            teams += [partial(self.take, self._improve(), 1)] * helpers
+        if clock.running:
+            run_together(teams, clock, self.workers)
+        self.take([Turn(m.INTERVALS)], self.workers, clock)
+
+    def intervals_alone(self) -> list[Turn]:
+        return [Turn(m.INTERVALS)]
+
+    def _opening(self, clock: Clock) -> list[Turn]:
+        """What needs no compiled code comes first, and settles most small problems."""
+        tiny = self.board.shop.size <= 12 or (not self.relaxation and self.size <= 600)
+        cold = not clock.by_work and m.SUBSETS in self.usable and not self._is_ready(self.annealing)
+        return [
+            Turn(m.SUBSETS, 0.5, most_seconds=6.0 if cold else 1.5),
+            Turn(m.INTERVALS, 0.3, tiny, most_seconds=0.6 if self.relaxation else 1.5),
+        ]
+
+    def _first_plan(self, share: float) -> list[Turn]:
+        """A proof is shorter when it starts from a good plan."""
+        return [
+            Turn(self.annealing, 0.05, partial(self._is_ready, self.annealing), most_seconds=0.3),
+            Turn(m.INTERVALS, share, self._has_no_plan),
+        ]
+
+    def _prove(self) -> list[Turn]:
+        can_gain = self.size <= 3000 or not self.relaxation
+        return [
+            *self._first_plan(0.3),
+            Turn(m.CAPACITY, 0.04 if self.small_shop else 0.9),
+            Turn(m.SEQUENCES),
+            Turn(m.INTERVALS_RESTARTED, when=self.small_shop),
+            Turn(m.INTERVALS, when=lambda: can_gain or self._has_no_plan()),
+            Turn(self.annealing),
+        ]
+
+    def _improve(self) -> list[Turn]:
+        """Local search; then CP-SAT, for the timings and structures that local search misses."""
+        costs = self.costs
+        climbs = self.small_shop and bool(self.relaxation) and self.size <= 3000
+        misses = costs.may_wait or costs.shop.problem.has_calendars or costs.shop.size > 400
+        return [
+            Turn(self.annealing, 0.35, climbs),
+            Turn(m.INTERVALS_IN_RUNGS, when=climbs),
+            Turn(self.annealing, 0.88, misses),
+            Turn(m.SLICES, when=misses),
+            Turn(self.annealing),
+        ]
+
+    def _branch(self, clock: Clock) -> None:
+        self.take(self._first_plan(0.5), 1, clock)
+        self._intervals_until_ready(m.BRANCHING, clock)
+        self.take([Turn(m.BRANCHING), Turn(m.INTERVALS), Turn(self.annealing)], 1, clock)
+
+    def _support_branching(self) -> list[Turn]:
+        """Plans that shorten the proof, and bounds in case it does not end."""
+        return [
+            Turn(self.annealing, 0.04, patience=0.04),
+            Turn(m.CAPACITY, 0.04 if self.small_shop else 0.25, patience=0.5),
+            Turn(self.annealing, 0.3, patience=0.3),
+            Turn(m.BRANCHING_IN_RUNGS if self.relaxation else m.INTERVALS),
+            Turn(self.annealing),
+        ]
+
+    def _has_no_plan(self) -> bool:
+        return self.board.plan is None
+
+    def _kernels(self, method: m.Method | None) -> str | None:
+        return method.kernels(self.costs) if method and method.kernels else None
+
+    def _is_ready(self, method: m.Method) -> bool:
+        return compilation.is_ready(self._kernels(method) or "")
+
+    def _await_kernels(self, clock: Clock) -> None:
+        """On a first run, CP-SAT works alone until the helper has compiled something."""
+        proving = m.BRANCHING if m.BRANCHING in self.usable else self.relaxation
+        groups = list(filter(None, map(self._kernels, (self.annealing, proving))))
+        for group in groups:
+            compilation.request(group)
+        for group in groups if clock.by_work else ():
+            compilation.wait_for(group, clock)
+        if clock.by_work or any(map(compilation.is_ready, groups)):
+            return
+        if proving is m.SEQUENCES and self.size > 400 and self.board.plan and clock.left > 10:
+            return  # CP-SAT would only slow the helpers down
+        self._intervals_until_ready(
+            m.BRANCHING if proving is m.BRANCHING else self.annealing, clock
+        )
+
+    def _intervals_until_ready(self, method: m.Method, clock: Clock) -> None:
+        if self._is_ready(method):
+            return
+        meanwhile = clock.share()
+
+        def watch(watching: Clock) -> None:
+            compilation.wait_for(self._kernels(method) or "", watching)
+            meanwhile.stop()
+
+        run_together([watch, lambda _: self.take([Turn(m.INTERVALS)], 1, meanwhile)], clock, 2)

@@ -1,0 +1,170 @@
+"""Every method meets every feature, alone and in pairs. It declines, or it is right."""
+
+import dataclasses
+import itertools
+import math
+import random
+
+import pytest
+from small_problems import brute_force, started_board
+
+import cpsched
+from cpsched.checker.witness import recompute
+from cpsched.cpsat.parameters import Effort
+from cpsched.numeric.costs import Costs, Regime
+from cpsched.numeric.shop import Shop
+from cpsched.problem import data
+from cpsched.problem.features import FEATURES, Feature
+from cpsched.problem.terms import TERMS, Term
+from cpsched.runtime.clock import Clock
+from cpsched.solving.first_plans import construct
+from cpsched.solving.portfolio.methods import METHODS
+from cpsched.solving.portfolio.steps import Work
+
+
+def on_job(number, **keys):
+    return lambda document: document["jobs"][number].update(keys)
+
+
+def on_step(number, **keys):
+    return lambda document: document["jobs"][number]["operations"][0].update(keys)
+
+
+def with_term(name):
+    return lambda document: document["objective"].update({name: 1})
+
+
+def routes(document):
+    document["jobs"][1]["operations"].append({"duration": 1, "machines": ["M1"]})
+    del document["jobs"][2:]
+
+
+def started(document):
+    document["now"] = 1
+    document["jobs"][0]["operations"][0].update(started=0, machines=["M1"])
+
+
+def moved(document):
+    with_term("moved_operations")(document)
+    on_step(1, previous={"machine": "M2", "start": 2})(document)
+
+
+def normal(mean):
+    return {"dist": "normal", "mean": mean, "sd": 0.5}
+
+
+# A new feature needs its line here, or its tests fail.
+EXAMPLES = {
+    "routes": routes,
+    "machine choice": on_step(1, machines=["M1", "M2"]),
+    "releases": on_job(1, release=2),
+    "deadlines": on_job(1, deadline=7),
+    "service levels": on_job(1, service_level=0.6),
+    "setups": lambda d: d.update(
+        setups=[
+            {"from": "a", "to": d["jobs"][-1]["name"], "duration": 3},
+            {"from": None, "to": "b", "duration": 1},
+        ]
+    ),
+    "windows": lambda d: d["machines"][0].update(available=[[0, 3], [4, 20]]),
+    "shifts": lambda d: d.update(shifts=[{"start": 0, "end": 20, "capacity": 1}]),
+    "started work": started,
+    "batches": lambda d: (on_job(1, quantity=2)(d), d.update(batch_completion="unit")),
+    "random durations": on_step(1, duration=normal(3)),
+    "random due dates": on_job(0, due=normal(3)),
+    "completion noise": lambda d: d.update(completion_noise={"dist": "normal", "cv": 0.2}),
+    "a completion term": with_term("total_completion"),
+    "a flow time term": with_term("expected_total_flow_time"),
+    "a tardiness term": with_term("expected_tardiness"),
+    "an earliness term": with_term("total_earliness"),
+    "a tardy term": with_term("expected_tardy_jobs"),
+    "a tardiness variance term": with_term("tardiness_variance"),
+    "a risky term": with_term("risky_jobs"),
+    "a makespan term": with_term("makespan"),
+    "a max tardiness term": with_term("max_tardiness"),
+    "a setup term": with_term("total_setup"),
+    "a moved term": moved,
+}
+REFUSED = {("random durations", "completion noise")}
+
+
+def example(names):
+    rng = random.Random(" ".join(names))
+    jobs = [
+        {"name": name, "due": due, "weight": rng.choice((1, 2))}
+        | {"operations": [{"duration": rng.choice(lengths), "machines": [machine]}]}
+        for name, due, machine, lengths in (
+            ("a", 3, "M1", (2, 3)),
+            ("b", 6, "M2", (1, 2, 3)),
+            ("c", rng.choice((1, 3)), "M1", (0, 2, 2)),
+        )
+    ]
+    document = {"machines": [{"name": "M1"}, {"name": "M2"}], "jobs": jobs, "objective": {}}
+    for name in names:
+        EXAMPLES[name](document)
+    return cpsched.read(
+        document | {"objective": document["objective"] or {"expected_tardiness": 1}}
+    )
+
+
+@pytest.mark.parametrize(
+    "names",
+    [*zip(FEATURES), *sorted(set(itertools.combinations(FEATURES, 2)) - REFUSED)],
+    ids=" and ".join,
+)
+def test_a_method_declines_or_agrees_with_brute_force(names):
+    problem = example(names)
+    assert all(FEATURES[name].is_used(problem) for name in names)
+    best, is_optimum = brute_force(problem, 1, most=120)
+    simulated = Costs(Shop(problem)).regime is Regime.SIMULATED
+    slack = (2e-2 if simulated else 1e-6) * (1 + best) if best < math.inf else 0
+    for method in METHODS:
+        board = started_board(problem)
+        if method.refusal(board.costs) is None and board.bound < math.inf:
+            work = Work(board, construct(board, Clock(0)), Effort(), itertools.count())
+            method.run(work, Clock(0.012, by_work=True))
+        bound, proof = board.certificate()
+        assert max(bound, recompute(problem, proof["witness"], bound)) <= best + slack, method.name
+        if board.plan and is_optimum and not simulated:
+            found = cpsched.evaluate(problem, board.shop.schedule(board.plan))
+            assert found.objective >= best - slack, method.name
+
+
+def test_every_field_of_a_problem_belongs_to_a_feature():
+    core = {"name", "machines", "jobs", "objective", "weight", "earliness_weight", "calendar"}
+    classes = data.Problem, data.Machine, data.Job, data.Operation
+    fields = {field.name for kind in classes for field in dataclasses.fields(kind)}
+    owned = {name for feature in FEATURES.values() for name in feature.fields}
+    assert fields - core - {"origin", "legacy"} == owned
+
+
+def test_a_new_feature_rules_out_every_method_and_the_checker(monkeypatch):
+    problem = example([])
+    monkeypatch.setitem(FEATURES, "cranes", Feature((), lambda _: True))
+    assert {method.refusal(Costs(Shop(problem))) for method in METHODS} == {
+        "it does not take cranes"
+    }
+    with pytest.raises(cpsched.InputError, match="cranes"):
+        cpsched.solve(problem)
+    with pytest.raises(ValueError, match="cranes"):
+        recompute(problem, {"method": "simple"})
+
+
+def test_an_unknown_measure_is_an_error(monkeypatch):
+    monkeypatch.setitem(TERMS, "makespan", Term("energy"))
+    with pytest.raises(NotImplementedError, match="energy"):
+        Costs(Shop(example(["a makespan term"])))
+
+
+def test_verbose_accounts_for_every_gain_and_every_method(command):
+    cpsched.write(cpsched.generate("batch", jobs=16, machines=3), "p.json")
+    said = command("solve", "p.json", "--work-limit", "1", "--verbose", "-o", "r.json")
+    assert all(method.name in said for method in METHODS)
+    assert "it does not take machine choice, setups" in said
+    result = cpsched.read_result("r.json")
+    first = next(row["objective"] for row in result.history if row["objective"])
+    gains = [
+        sum(row.get(key, 0) for row in result.methods) for key in ("objective_gain", "bound_gain")
+    ]
+    assert gains == pytest.approx([first - result.objective, result.lower_bound])
+    assert "did not come" not in command("solve", "p.json", "--work-limit", "0.1")
