@@ -14,7 +14,7 @@ from cpsched.problem.data import Entry
 from cpsched.problem.terms import TERMS
 from cpsched.runtime.clock import Clock
 from cpsched.solving.first_plans import construct
-from cpsched.solving.search import judge_for
+from cpsched.solving.judge import judge_for
 
 # CPSCHED_SEEDS=1000:2000 runs the property tests on those seeds.
 _FIRST, _, _END = os.environ.get("CPSCHED_SEEDS", "").partition(":")

@@ -18,8 +18,8 @@ from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.shop import Shop
 from cpsched.runtime.clock import Clock
 from cpsched.solving.first_plans import construct
+from cpsched.solving.judge import judge_for
 from cpsched.solving.partitioning import close_by_enumeration
-from cpsched.solving.search import judge_for
 
 
 @cache

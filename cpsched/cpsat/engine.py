@@ -10,6 +10,7 @@ from ortools.sat.python import cp_model
 
 from cpsched.board import Board
 from cpsched.cpsat import parameters
+from cpsched.cpsat.buckets import add_buckets
 from cpsched.cpsat.objective import build_objective
 from cpsched.cpsat.parameters import Effort
 from cpsched.cpsat.runner import OutOfTimeError, run
@@ -30,26 +31,30 @@ _MOST_TICKS = 2e8
 _MANY_OPERATIONS = 300
 
 
-def solve_intervals(board: Board, clock: Clock, effort: Effort) -> None:
-    """Improve the board's plan and bound until the gap closes or the model can say no more."""
+def solve_intervals(board: Board, clock: Clock, effort: Effort, light: bool = False) -> None:
+    """Improve the board's plan and bound until the gap closes or the model can say no more.
+
+    The `light` model is a relaxation with no arcs, and with buckets. Jobs need one operation.
+    """
     costs = board.costs
     if model_size(costs) > LARGEST_MODEL:
         return
     plan, value = board.best()
     precision = Precision(first_error(board, value), anchors=(plan,) if plan else ())
+    precision = replace(precision, samples=256) if light else precision
     ticks = 1e6 if optimum_on_ticks(costs) else 1e5
     stale_rounds = 0
     while clock.running and not board.closed and stale_rounds < 4:
         before = board.value, board.bound
         try:
-            attempt = _Round(board, clock, precision, ticks)
+            attempt = _Round(board, clock, precision, ticks, light=light)
             if not attempt.solve(effort):
                 return
             if not attempt.grid.exact and attempt.unusable:
                 _Round(board, clock.share(0.5), precision, ticks, safe=True).solve(effort)
         except OutOfTimeError:
             return
-        if attempt.grid.slop == 0 and not costs.curved.any() and not attempt.unusable:
+        if light or (attempt.grid.slop == 0 and not costs.curved.any() and not attempt.unusable):
             return
         stale_rounds = stale_rounds + 1 if before == (board.value, board.bound) else 0
         precision = precision.refined(attempt.latest_plan)
@@ -110,6 +115,7 @@ class _Round:
         ticks: float,
         safe: bool = False,
         cap: float = math.inf,
+        light: bool = False,
     ) -> None:
         self.board, self.clock, self.safe = board, clock, safe
         costs, shop = board.costs, board.shop
@@ -124,7 +130,9 @@ class _Round:
         if safe:
             latest = np.minimum(latest + 2 * shop.size * grid.tick, costs.latest)
         earliest, end = tick_domains(costs, grid, latest)
-        self.structure = Structure(costs, grid, (earliest, end), clock, safe)
+        self.structure = Structure(
+            costs, grid, (earliest, end), clock, safe, ordered=False if light else None
+        )
         first_end = earliest[shop.last] + grid.down(shop.shortest[shop.last])
         first_end = np.maximum(first_end, grid.down(soonest) - grid.slop)
         for last, tick in zip(shop.last, first_end.tolist(), strict=True):
@@ -133,6 +141,9 @@ class _Round:
         last_end = np.maximum(end[shop.last], first_end)
         tables = Tables(costs, grid, first_end, last_end, precision, scale)
         self.objective = build_objective(self.structure, tables)
+        self.light = light
+        if light:
+            add_buckets(self.structure, self.objective)
         self.objective.minimize(self.structure.model, math.inf if safe else room)
         clock.charge(2e-5 * len(self.structure.model.proto.constraints))
         self.latest_plan: Plan | None = None
@@ -144,7 +155,7 @@ class _Round:
         if self.incumbent is not None and not self.safe:
             self._hint(self.incumbent)
         solver = parameters.new_solver(self.clock, effort)
-        _tune(solver.parameters, self.structure, effort.workers)
+        _tune(solver.parameters, self.structure, effort.workers, self.light)
         status = run(solver, model, self.clock, self._take_solution, self._take_bound)
         if status == cp_model.INFEASIBLE and self.capped:
             self.board.prove(self.ceiling, _PROOF)
@@ -185,7 +196,7 @@ class _Round:
             self.board.prove(min(self.objective.real(whole), self.ceiling), _PROOF)
 
 
-def _tune(chosen: Any, structure: Structure, workers: int) -> None:
+def _tune(chosen: Any, structure: Structure, workers: int, buckets: bool) -> None:
     costs, shop = structure.costs, structure.shop
     dedicated = not structure.pooled and all(len(choices) == 1 for choices in structure.choices)
     if dedicated:
@@ -193,4 +204,4 @@ def _tune(chosen: Any, structure: Structure, workers: int) -> None:
     if shop.size > _MANY_OPERATIONS or len(structure.arcs) > 5000:
         parameters.skip_slow_presolve(chosen)
     balances_loads = not dedicated and costs.overall[Measure.MAKESPAN] > 0
-    parameters.choose_searches(chosen, workers, balances_loads)
+    parameters.choose_searches(chosen, workers, balances_loads or buckets)

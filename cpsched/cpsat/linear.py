@@ -3,9 +3,11 @@
 import math
 from typing import Any
 
+import numpy as np
 from ortools.sat.python import cp_model
 
 from cpsched.numeric.grid import common_unit
+from cpsched.problem.distributions import Floats
 
 # (coefficient, an expression that is never negative, the most that the expression can be)
 Addend = tuple[float, Any, int]
@@ -26,10 +28,30 @@ class Objective:
         self.constant = constant
         self.unit = 1.0
         self._addends: list[Addend] = []
+        self._staircases: list[tuple[Floats, list[Any]]] = []
+        self._first_constant = constant
 
     def add(self, weight: float, term: Any, most: int = 1) -> None:
         if weight and most:
             self._addends.append((float(weight), term, int(most)))
+
+    def add_staircase(self, levels: Floats, passed: list[Any]) -> None:
+        """One job's part of a second floor under the objective. Each literal is a step."""
+        self._staircases.append((levels, passed))
+
+    def _at_least_staircases(self, model: cp_model.CpModel, total: Any, reach: float) -> Any:
+        """The greater of the two floors."""
+        most = math.ceil(reach / self.unit)
+        floor: Any = math.floor((self._first_constant - self.constant) / self.unit)
+        for levels, passed in self._staircases:
+            whole = np.floor(np.minimum(levels / self.unit, most / len(self._staircases)))
+            floor += int(whole[0]) + cp_model.LinearExpr.weighted_sum(
+                passed, np.diff(whole).astype(np.int64).tolist()
+            )
+        greater = model.new_int_var(-most, 2 * most + 1, "")
+        model.add(greater >= total)
+        model.add(greater >= floor)
+        return greater
 
     def minimize(self, model: cp_model.CpModel, ceiling: float) -> None:
         """Set the objective, and exclude what costs more than `ceiling`."""
@@ -45,6 +67,10 @@ class Objective:
         total = cp_model.LinearExpr.weighted_sum(
             [term for _, term, _ in self._addends], [whole[w] for w, _, _ in self._addends]
         )
+        if self._staircases:
+            total = self._at_least_staircases(
+                model, total, reach + abs(self.constant - self._first_constant)
+            )
         if ceiling - self.constant < reach:
             room = (ceiling + 1e-9 * abs(ceiling) + 1e-9 - self.constant) / self.unit
             room += 1e-14 * abs(self.constant) / self.unit

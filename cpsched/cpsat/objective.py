@@ -17,14 +17,15 @@ from cpsched.problem.terms import Measure
 def build_objective(structure: Structure, tables: Tables) -> Objective:
     costs = structure.costs
     objective = Objective(costs.constant)
+    by_variance = costs.regime is Regime.NORMAL_SUMS and structure.with_arcs
     for job in range(structure.shop.job_count):
         structure.check_clock()
         _add_plain_costs(structure, objective, job)
-        if costs.curved[job] and costs.regime is not Regime.NORMAL_SUMS:
+        if costs.curved[job] and not by_variance:
             end = structure.ends[structure.shop.last[job]]
             cost = _add_table(structure, end, tables.pieces(job), tables.most)
             objective.add(tables.unit, cost, tables.most)
-    if costs.regime is Regime.NORMAL_SUMS:
+    if by_variance:
         add_variance_costs(structure, tables, objective)
     for measure, add in _OVERALL.items():
         if costs.overall[measure]:
@@ -53,7 +54,7 @@ def _add_plain_costs(structure: Structure, objective: Objective, job: int) -> No
         model.add(earliness >= first - grid.slop - end)
         objective.add(weight * grid.tick, earliness, first - grid.slop)
     if (weight := costs.plain[Measure.TARDY][job]) and latest > last:
-        objective.add(weight, _ends_after(structure, end, last))
+        objective.add(weight, ends_after(structure, end, last))
 
 
 def _overdue_from(structure: Structure, job: int) -> int:
@@ -62,7 +63,7 @@ def _overdue_from(structure: Structure, job: int) -> int:
     return int(max(grid.up(due), grid.down(due + slack)))
 
 
-def _ends_after(structure: Structure, end: Any, tick: int) -> Any:
+def ends_after(structure: Structure, end: Any, tick: int) -> Any:
     after = structure.model.new_bool_var("")
     structure.model.add(end > tick).only_enforce_if(after)
     structure.model.add(end <= tick).only_enforce_if(~after)
@@ -77,7 +78,7 @@ def _add_table(structure: Structure, end: Any, pieces: list[Piece], most: int) -
 
     def reaches(tick: int) -> Any:
         if tick not in switches:
-            switches[tick] = _ends_after(structure, end, tick - 1)
+            switches[tick] = ends_after(structure, end, tick - 1)
         return switches[tick]
 
     for piece in pieces:

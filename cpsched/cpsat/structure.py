@@ -56,7 +56,7 @@ class Structure:
     """`safe` rounds against the plan, so that any solution is feasible with the true numbers.
 
     Unless `symmetric`, machines keep their names: none are pooled, and no symmetry is broken.
-    `ordered` gives the machines arcs even where the problem needs none.
+    `ordered` says whether machines have arcs. Without those that it needs, this is a relaxation.
     """
 
     def __init__(
@@ -68,7 +68,7 @@ class Structure:
         safe: bool = False,
         *,
         symmetric: bool = True,
-        ordered: bool = False,
+        ordered: bool | None = None,
     ) -> None:
         self.model = cp_model.CpModel()
         self.costs, self.shop, self.grid, self._clock = costs, costs.shop, grid, clock
@@ -76,8 +76,8 @@ class Structure:
         self.earliest, self.latest = domains
         self.lengths: Ints = self._round(self.shop.duration)
         self.setup_lengths: Ints = self._round(self.shop.setups)
-        self._with_arcs = ordered or needs_arcs(costs)
-        self.pooled = symmetric and is_pooled(costs) and (self._with_arcs or self.lengths.min() > 0)
+        self.with_arcs = needs_arcs(costs) if ordered is None else ordered
+        self.pooled = symmetric and is_pooled(costs) and (self.with_arcs or self.lengths.min() > 0)
         alone = [[machine] for machine in range(self.shop.machine_count)]
         self._classes = self.shop.classes if symmetric else alone
         self.starts: list[Any] = []
@@ -183,7 +183,7 @@ class Structure:
         else:
             for options in self._on_machine:
                 self._add_machine(options)
-        if self._with_arcs:
+        if self.with_arcs:
             for machine in range(1 if self.pooled else shop.machine_count):
                 self._add_circuit(machine)
             if not shop.single_stage and self.lengths.min() == 0:

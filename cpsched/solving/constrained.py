@@ -15,9 +15,10 @@ from cpsched.problem.data import Problem, Schedule
 from cpsched.runtime.clock import Clock
 from cpsched.runtime.ledger import turn_of
 from cpsched.solving.first_plans import construct
+from cpsched.solving.judge import judge_for
 from cpsched.solving.portfolio.turns import optimise
 from cpsched.solving.result import Result
-from cpsched.solving.search import Search, judge_for
+from cpsched.solving.search import Search
 from cpsched.solving.settings import Settings
 
 _METHOD = "intervals with the constraints"

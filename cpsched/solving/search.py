@@ -4,7 +4,6 @@ import contextlib
 import math
 import threading
 import time
-from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
@@ -24,26 +23,13 @@ from cpsched.runtime.clock import Clock
 from cpsched.runtime.ledger import Ledger
 from cpsched.solving.expectation import SimulatedSearch
 from cpsched.solving.first_plans import construct
+from cpsched.solving.judge import judge_for
 from cpsched.solving.portfolio.turns import optimise
 from cpsched.solving.proofs import sealed
 from cpsched.solving.result import Result, relative_gap
 from cpsched.solving.settings import Settings
 
 _MOST_HISTORY = 400
-
-
-def judge_for(costs: Costs) -> Callable[[Plan], float]:
-    """The evaluator's value; where only simulation gives one, the floor under it."""
-    problem = costs.shop.problem
-
-    def judge(plan: Plan) -> float:
-        schedule = costs.shop.rows(plan)
-        if costs.regime is Regime.SIMULATED:
-            return math.inf if checked_steps(problem, schedule).violations else costs.value(plan)
-        evaluation = evaluate(problem, schedule, with_jobs=False)
-        return evaluation.objective or 0.0 if evaluation.feasible else math.inf
-
-    return judge
 
 
 class Search:

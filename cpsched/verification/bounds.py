@@ -31,8 +31,9 @@ def bound_findings(
     except ValueError as error:
         yield Finding(FAILED, f"the bound's witness is invalid: {error}")
         return
-    noise = CostScale(from_origin(problem)).stated_noise(proven if proven < math.inf else stated)
-    slack = 10 * noise + 1e-6 * problem.legacy
+    scale = CostScale(from_origin(problem))
+    slack = 10 * scale.stated_noise(proven if proven < math.inf else stated)
+    slack += scale.negligible * problem.legacy
     reach = proven + slack
     if stated > reach:
         yield Finding(FAILED, f"the witness is said to prove {stated!r}, and proves {proven!r}")

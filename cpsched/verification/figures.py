@@ -72,7 +72,7 @@ class _Judge:
         result, evaluation = self.result, self.evaluation
         costs = {
             "offset": self.scale.offset,
-            "unit": 1.0 if self.problem.legacy else self.scale.least,
+            "unit": self.scale.least,
         }
         said, found = ({"objective": value} for value in (result.objective, self.objective))
         yield from self._mismatches("", said, found, **costs)
@@ -93,7 +93,7 @@ class _Judge:
 
     def status_faults(self) -> Iterator[str]:
         result, objective, bound = self.result, self.objective, self.result.lower_bound
-        noise = self.scale.stated_noise(objective) + self.tiny * self.problem.legacy
+        noise = self.scale.stated_noise(objective) + self.scale.negligible * self.problem.legacy
         if bound is None or bound > objective + noise:
             yield f"the lower bound {bound!r} is missing or above the objective {objective!r}"
             return

@@ -80,7 +80,7 @@ def _findings(problem: Problem, result: Result, reprove: Reprove | None) -> Iter
         yield Finding(FAILED, "the status is infeasible, but a bound or a gap is reported")
     if result.constraints:
         names = ", ".join(map(shown, fields.items(result.constraints.get("names"), "constraints")))
-        cost = f", nor is their cost of {result.own_cost:.10g}" if result.own_cost else ""
+        cost = f", and so is their cost of {result.own_cost:.10g}" if result.own_cost else ""
         yield Finding(TRUSTED, f"the added constraints ({names}) are unchecked{cost}")
     claimed = math.inf if result.status == "infeasible" else result.lower_bound
     if claimed is not None:

@@ -21,9 +21,9 @@ from cpsched.numeric.shop import Shop
 from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
 from cpsched.solving.first_plans import construct
+from cpsched.solving.judge import judge_for
 from cpsched.solving.partitioning import close_by_enumeration, solve_by_subsets
-from cpsched.solving.portfolio.methods import BRANCHING, LANES, SEQUENCES, SUBSETS
-from cpsched.solving.search import judge_for
+from cpsched.solving.portfolio.methods import BRANCHING, LANES, LIGHT_INTERVALS, SEQUENCES, SUBSETS
 
 _SECONDS = 2.0
 
@@ -83,6 +83,12 @@ def intervals(trial):
     with mock.patch.object(engine, "_MANY_OPERATIONS", 300 * bool(trial.effort.seed // 6 % 4)):
         engine.solve_intervals(board, clock, trial.effort)
     return Claim(*map(board.shop.stated_cost, (board.bound, board.value)))
+
+
+def buckets(trial):
+    board = trial.board(bool(trial.effort.seed // 3 % 2), clock := Clock(_SECONDS))
+    engine.solve_intervals(board, clock, trial.effort, light=True)
+    return trial.claim(board)
 
 
 def subsets(trial):
@@ -146,6 +152,11 @@ def portfolio(trial):
 
 
 def applicable(costs):
-    special = {subsets: SUBSETS, branching: BRANCHING, sequences: SEQUENCES}
+    special = {
+        subsets: SUBSETS,
+        branching: BRANCHING,
+        sequences: SEQUENCES,
+        buckets: LIGHT_INTERVALS,
+    }
     methods = [intervals, plain_model, portfolio, capacity, annealing]
     return methods + [own for own, method in special.items() if not method.refusal(costs)]

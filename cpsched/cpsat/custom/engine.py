@@ -1,9 +1,11 @@
 """Solves a problem with the user's constraints. Every plan that it offers keeps them."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -41,7 +43,7 @@ class ConstrainedEngine:
         self.exhausted = False
 
     def run(self, clock: Clock, suggestions: Sequence[Plan]) -> None:
-        """The suggestions count only if they keep the constraints, and are hints otherwise."""
+        """A suggestion counts only if it keeps the constraints, as it is or with other times."""
         board, stale_rounds = self.board, 0
         with contextlib.suppress(OutOfTimeError):
             while clock.running and not board.closed and not self.exhausted:
@@ -67,23 +69,36 @@ class ConstrainedEngine:
             built.hint(plan)
             if (values := complete_hint(built.model, clock.share(0.2))) is not None:
                 self._take(built, values)
+            else:
+                self._retime(built, plan, clock.share(0.2))
         if board.plan is not None:
             built.hint(board.plan)
             complete_hint(built.model, clock.share(0.2))
         solver = parameters.new_solver(clock, self.effort)
         balances_loads = not board.shop.dedicated and board.costs.overall[Measure.MAKESPAN] > 0
         parameters.choose_searches(solver.parameters, self.effort.workers, balances_loads)
-        callbacks = (lambda values: self._take(built, values)), lambda b: self._prove(built, b)
+        callbacks = partial(self._take, built), partial(self._prove, built)
         status = run(solver, built.model, clock, *callbacks)
         if status == cp_model.INFEASIBLE:
             self._no_solution()
         elif status != cp_model.UNKNOWN:
             self._prove(built, solver.best_objective_bound)
             last = built.plan(np.array(solver.response_proto.solution, np.int64))
-            self._precision = self._precision.refined(last and self.as_run(last))
+            self._precision = self._precision.refined(last and self._as_run(last))
         return status in (cp_model.OPTIMAL, cp_model.INFEASIBLE)
 
-    def as_run(self, plan: Plan) -> Plan | None:
+    def _retime(self, built: OpenModel, plan: Plan, clock: Clock) -> None:
+        """A good plan that breaks a constraint may keep it with other times."""
+        model = built.model.clone()
+        model.clear_hints()
+        for machine, sequence in enumerate(self.board.shop.sequences(plan)):
+            for operation in sequence:
+                model.add_bool_or([built.structure.choices[operation][machine]])
+            for before, after in itertools.pairwise(sequence):
+                model.add(built.starts[after] >= built.ends[before])
+        run(parameters.new_solver(clock, Effort()), model, clock, partial(self._take, built))
+
+    def _as_run(self, plan: Plan) -> Plan | None:
         """The plan whose times its costs depend on."""
         compact = self._floors_hold and drops_idle_time(self.board.costs)
         return settle(self.board.shop, plan.order, plan.machine) if compact else plan

@@ -54,7 +54,13 @@ class OpenModel:
             )
         earliest, end = tick_domains(costs, grid, latest_completions(costs, ceiling, ruler.horizon))
         self.structure = Structure(
-            costs, grid, (earliest, end), clock, not grid.exact, symmetric=False, ordered=two_times
+            costs,
+            grid,
+            (earliest, end),
+            clock,
+            not grid.exact,
+            symmetric=False,
+            ordered=two_times or None,
         )
         self.model = self.structure.model
         first_end = earliest[shop.last] + grid.down(shop.shortest[shop.last])

@@ -139,6 +139,15 @@ INTERVALS = Method(
     FORMAT_1,
     cannot=((lambda costs: model_size(costs) > LARGEST_MODEL, "the model would be too large"),),
 )
+LIGHT_INTERVALS = Method(
+    "intervals with buckets", steps.light_intervals, _ONE_OPERATION - SETUPS, drops=SETUPS
+)
+MACHINE_GROUPS = Method(
+    "intervals on two machines",
+    steps.machine_groups,
+    _ONE_OPERATION - {"shifts"},
+    does_not_pay=((lambda costs: costs.shop.machine_count < 3, "that is the whole shop"),),
+)
 SLICES = Method("intervals on slices", steps.slices, FORMAT_1)
 BRANCHING_IN_RUNGS = replace(BRANCHING, name="branching in rungs", run=steps.branching_in_rungs)
 INTERVALS_IN_RUNGS = replace(INTERVALS, name="intervals in rungs", run=steps.intervals_in_rungs)
@@ -148,5 +157,5 @@ INTERVALS_RESTARTED = replace(
 
 METHODS = (
     *(SIMPLE, SUBSETS, LANES, GRAPH, SEQUENCES, CAPACITY, BRANCHING, BRANCHING_IN_RUNGS),
-    *(INTERVALS, INTERVALS_IN_RUNGS, INTERVALS_RESTARTED, SLICES),
+    *(INTERVALS, INTERVALS_IN_RUNGS, INTERVALS_RESTARTED, LIGHT_INTERVALS, MACHINE_GROUPS, SLICES),
 )

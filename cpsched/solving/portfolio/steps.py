@@ -17,6 +17,7 @@ from cpsched.problem.distributions import Floats
 from cpsched.problem.terms import Measure
 from cpsched.runtime import compilation
 from cpsched.runtime.clock import Clock, run_together
+from cpsched.solving.machine_groups import improve_by_machines
 from cpsched.solving.neighbourhoods import improve_by_neighbourhoods
 from cpsched.solving.partitioning import close_by_enumeration, solve_by_subsets
 
@@ -52,6 +53,16 @@ def slices(work: Work, clock: Clock) -> None:
 
 def intervals(work: Work, clock: Clock) -> None:
     solve_intervals(work.board, clock, work.fresh_effort())
+
+
+def light_intervals(work: Work, clock: Clock) -> None:
+    solve_intervals(work.board, clock, work.fresh_effort(), light=True)
+
+
+def machine_groups(work: Work, clock: Clock) -> None:
+    efforts = [replace(work.fresh_effort(), workers=1) for _ in range(work.effort.workers)]
+    tasks = [partial(improve_by_machines, work.board, effort=effort) for effort in efforts]
+    run_together(tasks, clock, len(tasks))
 
 
 def intervals_with_restarts(work: Work, clock: Clock) -> None:

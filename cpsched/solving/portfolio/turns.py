@@ -78,7 +78,15 @@ class _Portfolio:
         self.take([Turn(m.INTERVALS)], self.workers, clock)
 
     def intervals_alone(self) -> list[Turn]:
-        return [Turn(m.INTERVALS)]
+        """Past a few jobs the full model proves little, and smaller ones find better plans."""
+        shop = self.board.shop
+        many = shop.size > 14 and self.costs.has_job_costs and not shop.problem.shifts
+        return [
+            Turn(m.LIGHT_INTERVALS, 0.15 if shop.has_setups else 0.35, many),
+            Turn(m.INTERVALS, 0.5, lambda: many and self._has_no_plan()),
+            Turn(m.MACHINE_GROUPS, 0.85 if shop.size > 25 else 0.5, many),
+            Turn(m.INTERVALS),
+        ]
 
     def _opening(self, clock: Clock) -> list[Turn]:
         """What needs no compiled code comes first, and settles most small problems."""
