@@ -168,6 +168,18 @@ def test_changing_any_one_claim_fails_strict_verification(kind):
     assert passed == []
 
 
+def test_a_heavy_weight_does_not_widen_what_verify_lets_pass():
+    model = cpsched.Model()
+    model.add_machines(1)
+    for name in "ab":
+        model.add_job(name, 1, due=2, earliness_weight=1e-3)
+    model.minimize(total_earliness=1, total_tardiness=100)
+    result = cpsched.solve(model)
+    proof = {"method": "zero", "witnessed_bound": 0.0, "witness": {"method": "zero"}}
+    assert result.lower_bound == pytest.approx(1e-3)
+    assert "more than its witness" in cpsched.verify(model, forged(result, proof=proof)).failures[0]
+
+
 def test_a_fault_in_the_solvers_costs_does_not_confirm_itself(monkeypatch):
     problem, true = cpsched.generate("jobshop", jobs=16, machines=2), Costs.floor
     monkeypatch.setattr(Costs, "floor", lambda *arguments: true(*arguments) + 0.5)

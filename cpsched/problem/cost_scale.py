@@ -38,7 +38,7 @@ class CostScale:
             weights = [weight * own for own in _weights(problem, term) if weight * own > 0]
             power = (term.measure not in _COUNTS) + (term.measure is Measure.TARDINESS_VARIANCE)
             least += [min(weights) * time**power] if weights else []
-            rates += weights if power else []
+            rates += weights if power and term.measure is not Measure.SETUP else []
             flow += sum(weights) if term.measure is Measure.FLOW_TIME else 0.0
             self.offset += weight * rate_of_origin(problem, term) * (problem.origin or 0.0)
         self.least = max(min(least, default=1.0), 1e-100)
@@ -58,22 +58,29 @@ class CostScale:
         """For costs that include the origin's share."""
         return self.is_closed(value - self.offset, bound - self.offset * (1 - 1e-15), gap)
 
-    def stated_noise(self, value: float) -> float:
-        """The noise of a cost that includes the origin's share."""
-        latest = max(job.release for job in self._problem.jobs)
-        return self.noise(value - self.offset, max(latest, 0.0)) + 1e-15 * self.offset
+    def rounding(self, value: float, latest: float = 0.0) -> float:
+        """How far floats can blur the value of a schedule that ends by `latest`."""
+        in_time = 4e-15 * latest * self._rate_within(value) + 8e-15 * latest * self._flow_rate
+        return float(_PRECISION * abs(value) + 0.01 * self.negligible + in_time)
+
+    def stated_rounding(self, value: float) -> float:
+        """The same for a cost that includes the origin's share."""
+        latest = max(0.0, *(job.release for job in self._problem.jobs))
+        return self.rounding(value - self.offset, latest) + 1e-15 * self.offset
 
     def noise(self, value: float, latest: float = 0.0) -> float:
-        """How far a true bound can be above the value of a schedule that ends by `latest`.
+        """How far a true bound can be above the value of such a schedule.
 
-        Floats blur each end. Where waiting pays, an end can also be put past its limit by the
-        tolerance, on purpose. A weight too heavy to have a part in `value` does not count.
+        Where waiting pays, an end can be put past its limit by the tolerance, on purpose.
         """
-        tolerance = self._problem.tolerance
-        blur = 4e-15 * latest + (2 * tolerance.at(latest) if waiting_may_pay(self._problem) else 0)
-        active = self._rates[self._rates * tolerance.base <= 2 * abs(value)].sum()
-        in_time = blur * active + 8e-15 * latest * self._flow_rate
-        return float(_PRECISION * abs(value) + 0.01 * self.negligible + in_time)
+        waits = 2 * self._problem.tolerance.at(latest) * waiting_may_pay(self._problem)
+        return float(self.rounding(value, latest) + waits * self._rate_within(value))
+
+    def _rate_within(self, value: float) -> float:
+        """A weight too heavy to have a part in `value` does not count."""
+        return float(
+            self._rates[self._rates * self._problem.tolerance.base <= 2 * abs(value)].sum()
+        )
 
 
 def in_cost_unit(problem: Problem, unit: float) -> Problem:

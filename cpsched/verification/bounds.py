@@ -32,14 +32,16 @@ def bound_findings(
         yield Finding(FAILED, f"the bound's witness is invalid: {error}")
         return
     scale = CostScale(from_origin(problem))
-    slack = 10 * scale.stated_noise(proven if proven < math.inf else stated)
+    slack = 10 * scale.stated_rounding(proven if proven < math.inf else stated)
     slack += scale.negligible * problem.legacy
     reach = proven + slack
     if stated > reach:
         yield Finding(FAILED, f"the witness is said to prove {stated!r}, and proves {proven!r}")
-    if result.evaluation.get("method") == "exact" and proven > (result.objective or 0.0) + slack:
+    value, latest = result.objective or 0.0, max((row.end for row in result.entries), default=0.0)
+    beaten = proven > value + slack + scale.noise(value - scale.offset, latest)
+    if beaten and result.evaluation.get("method") == "exact":
         yield Finding(FAILED, f"the witness proves {proven!r}, which the schedule beats")
-    if claimed < min(stated, result.objective or 0.0) - slack:
+    if claimed < min(stated, value) - slack:
         yield Finding(FAILED, f"{claim} is below the {stated!r} that the proof states")
     if claimed <= reach:
         yield Finding(

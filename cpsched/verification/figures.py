@@ -93,7 +93,7 @@ class _Judge:
 
     def status_faults(self) -> Iterator[str]:
         result, objective, bound = self.result, self.objective, self.result.lower_bound
-        noise = self.scale.stated_noise(objective) + self.scale.negligible * self.problem.legacy
+        noise = self.scale.stated_rounding(objective) + self.scale.negligible * self.problem.legacy
         if bound is None or bound > objective + noise:
             yield f"the lower bound {bound!r} is missing or above the objective {objective!r}"
             return

@@ -38,9 +38,11 @@ def second_opinion(problem: Problem, claimed: float, clock: Clock, effort: Effor
     """A claim of inf says that there is no schedule."""
     scale = CostScale(moved := from_origin(problem))
     floors = Floors(Facts(in_cost_unit(moved, scale.unit)))
-    margin = 2 * scale.noise(claimed - scale.offset, floors.horizon) if claimed < math.inf else 0.0
-    least = claimed - margin - 1e-15 * scale.offset
-    cap = (least - scale.offset) / scale.unit
+    cap = least = math.inf
+    if claimed < math.inf:
+        net = claimed - scale.offset * (1 + 1e-15)
+        cap = (net - 2 * scale.rounding(net, floors.horizon)) / scale.unit
+        least = net - 2 * scale.noise(net, floors.horizon) + scale.offset
     with contextlib.suppress(ValueError):
         if subset_bound(floors) >= cap:
             return Opinion("by recursion over all subsets of the jobs")
