@@ -113,5 +113,9 @@ class _Judge:
             yield f"the status is {result.status}, but the gap is closed"
         # The tables lie under the true costs, so their value cannot be above an exact objective.
         table = result.model_objective or 0.0
+        # Its times are the plan's, and the rows' differ from those by up to the tolerance.
+        noise += self.scale.noise(
+            objective - self.scale.offset, max(e.end for e in result.entries) - self.origin
+        )
         if exact and table > objective * (1 + 1e-6) + noise + self.scale.negligible:
             yield f"model_objective {table!r} is above the objective"
