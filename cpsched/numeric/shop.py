@@ -56,7 +56,7 @@ class Shop:
     def stated_cost(self, cost: float) -> float:
         return float(cost * self.cost_unit + self._offset)
 
-    def own_cost(self, stated: float) -> float:
+    def in_own_unit(self, stated: float) -> float:
         return (stated - self._offset) / self.cost_unit
 
     def _read_operations(self) -> None:

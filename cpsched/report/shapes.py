@@ -135,7 +135,7 @@ def table_view(picture: Picture, objective: float) -> TableView | None:
         next(ticks),
         next(ticks),
         coarse,
-        max(shop.own_cost(objective), 50 * coarse.error),
+        max(shop.in_own_unit(objective), 50 * coarse.error),
     )
     curves = exact_curve(costs, job, times, variance), tables.along(job, times, variance)
     exact, table = (curve * shop.cost_unit for curve in curves)

@@ -9,6 +9,7 @@ import numpy as np
 from cpsched.board import Board
 from cpsched.bounds.simple import simple_bound
 from cpsched.heuristics import dispatch as rules
+from cpsched.heuristics.on_time import keep_most_on_time
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Plan
 from cpsched.problem.errors import InputError
@@ -63,11 +64,19 @@ def construct(board: Board, clock: Clock, on_plan: Callable[[Plan], None] | None
     return fallback or Plan(in_job_order, shop.duration.argmin(axis=1), shop.heads)
 
 
+def _on_time(costs: Costs, margin: float, clock: Clock | None) -> Plan | None:
+    return keep_most_on_time(costs, margin) if clock is None or clock.running else None
+
+
 def _dispatch(board: Board, clock: Clock, on_plan: Callable[[Plan], None] | None) -> Plan | None:
     costs, shop = board.costs, board.shop
     methods = [partial(rules.dispatch, costs, rule) for rule in _rules_by_promise(costs)]
     if shop.single_stage and shop.size**2 * shop.machine_count < 1e9:
         methods.insert(1, partial(rules.pick_minimum_weighted_time, costs))
+    counts_tardy = (costs.plain[Measure.TARDY] + costs.expected[Measure.TARDY]).any()
+    if shop.single_stage and counts_tardy and shop.size <= 2000 and not shop.has_history:
+        margins = (0.0, 1.0, 2.0) if costs.curved.any() else (0.0,)
+        methods[1:1] = [partial(_on_time, costs, margin) for margin in margins]
     fallback, optional = None, clock.share(_SHARE)
     for method in methods:
         # Until there is a plan, the rules run whatever the clock says.

@@ -103,7 +103,7 @@ class Search:
             with contextlib.suppress(ValueError):
                 bound = recompute(self.problem, self._earlier_witness, self.figures()[0] or 0.0)
                 noise = 1e-15 * (bound if bound < math.inf else 0.0)
-                self.board.prove(self.costs.shop.own_cost(bound - noise), self._earlier_witness)
+                self.board.prove(self.costs.shop.in_own_unit(bound - noise), self._earlier_witness)
         if self.simulated:
             self.simulated.run(fallback, self._board_clock, self.clock)
         else:
@@ -148,7 +148,9 @@ class Search:
 
     def _table_value(self, plan: Plan, objective: float) -> float | None:
         shop = self.costs.shop
-        return shop.stated_cost(model_objective(self.costs, plan, max(shop.own_cost(objective), 0)))
+        return shop.stated_cost(
+            model_objective(self.costs, plan, max(shop.in_own_unit(objective), 0))
+        )
 
     def without_bound(self) -> Result | None:
         """What is left after a contradiction."""

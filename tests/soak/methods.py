@@ -61,7 +61,7 @@ class Trial:
             proven < math.inf
             and stated
             > proven
-            + 10 * board.shop.cost_unit * board.scale.rounding(board.shop.own_cost(proven))
+            + 10 * board.shop.cost_unit * board.scale.rounding(board.shop.in_own_unit(proven))
             + 1e-15 * proven
         )
         faults = (f"the witness proves {proven!r}, not {stated!r}",) * bool(short)

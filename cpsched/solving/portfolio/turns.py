@@ -1,4 +1,4 @@
-"""Each worker goes down a list of turns. A method that ends early leaves its time to the rest."""
+"""Each worker goes down a list of turns, and then follows whatever is moving the gap."""
 
 import math
 from collections.abc import Callable
@@ -16,6 +16,9 @@ from cpsched.runtime import compilation, ledger
 from cpsched.runtime.clock import Clock, run_together
 from cpsched.solving.portfolio import methods as m
 from cpsched.solving.portfolio.steps import Work
+
+_ROUND = 0.12  # of the time that a worker has for following the gap
+_FADING = 0.5  # what is left of a method's record after each of its rounds
 
 
 class Turn(NamedTuple):
@@ -59,20 +62,40 @@ class _Portfolio:
                     with ledger.turn_of(method.name):
                         method.run(work, clock.share(share, most_seconds))
 
+    def follow_gap(self, turns: list[Turn], candidates: list[m.Method], clock: Clock) -> None:
+        """After its `turns`, a worker gives each round to the method that has gained most of late.
+
+        Each is tried once. With nothing to choose by, they take turns.
+        """
+        self.take(turns, 1, clock)
+        record = {method: math.inf for method in candidates if method in self.usable}
+        seconds = clock.left * _ROUND
+        while clock.running and record:
+            method = max(record, key=record.__getitem__)
+            before, turn = ledger.gain_of(method.name), clock.share(1.0, seconds)
+            self.take([Turn(method)], 1, turn if len(record) > 1 else clock)
+            gain, past = ledger.gain_of(method.name) - before, record.pop(method)
+            if gain or not turn.running:  # else it has nothing more to say
+                record[method] = gain + (_FADING * past if past < math.inf else 0.0)
+
     def run(self, clock: Clock) -> None:
         self.take(self._opening(clock), self.workers, clock)
         if clock.running:
             self._await_kernels(clock)
+        # A relaxation or a branching keeps one worker busy, and CP-SAT any number.
         helpers = max(self.workers // 2, 1)
+        spare = self.workers - helpers - 1
+        improve = partial(self.follow_gap, self._improve(), self._improvers())
         teams: list[Callable[[Clock], None]]
         if m.BRANCHING in self.usable:
             teams = [self._branch, partial(self.take, self._support_branching(), 1)]
-            teams += [partial(self.take, [Turn(m.INTERVALS)], self.workers - 2)] * (
-                self.workers > 2
-            )
         else:
-            teams = [partial(self.take, self._prove(), max(self.workers - helpers, 1))]
-            teams += [partial(self.take, self._improve(), 1)] * helpers
+            teams = [partial(self.follow_gap, self._prove(), self._improvers()), improve]
+        teams += [partial(self.follow_gap, [], self._improvers())] * (helpers - 1)
+        if spare > 0 and m.INTERVALS in self.usable:
+            teams.append(partial(self.take, [Turn(m.INTERVALS), Turn(self.annealing)], spare))
+        else:
+            teams += [partial(self.follow_gap, [], self._improvers())] * spare
         if clock.running:
             run_together(teams, clock, self.workers)
         self.take([Turn(m.INTERVALS)], self.workers, clock)
@@ -112,21 +135,21 @@ class _Portfolio:
             Turn(m.SEQUENCES),
             Turn(m.INTERVALS_RESTARTED, when=self.small_shop),
             Turn(m.INTERVALS, when=lambda: can_gain or self._has_no_plan()),
-            Turn(self.annealing),
         ]
 
     def _improve(self) -> list[Turn]:
-        """Local search; then CP-SAT, for the timings and structures that local search misses."""
-        costs = self.costs
         climbs = self.small_shop and bool(self.relaxation) and self.size <= 3000
-        misses = costs.may_wait or costs.shop.problem.has_calendars or costs.shop.size > 400
         return [
             Turn(self.annealing, 0.35, climbs),
             Turn(m.INTERVALS_IN_RUNGS, when=climbs),
-            Turn(self.annealing, 0.88, misses),
-            Turn(m.SLICES, when=misses),
-            Turn(self.annealing),
+            Turn(self.annealing, 0.7, len(self._improvers()) > 1),
         ]
+
+    def _improvers(self) -> list[m.Method]:
+        """Local search, and CP-SAT for the timings and structures that local search misses."""
+        costs = self.costs
+        misses = costs.may_wait or costs.shop.problem.has_calendars or costs.shop.size > 400
+        return [m.SLICES] * misses + [self.annealing]
 
     def _branch(self, clock: Clock) -> None:
         self.take(self._first_plan(0.5), 1, clock)
