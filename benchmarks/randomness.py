@@ -3,6 +3,7 @@
 import math
 import time
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import click
@@ -13,7 +14,8 @@ import cpsched
 from cpsched.evaluation.evaluator import checked_steps, evaluate
 from cpsched.evaluation.paired import paired_half_widths
 from cpsched.heuristics.graph.search import GraphWalk
-from cpsched.heuristics.scenarios.runs import Simulator
+from cpsched.heuristics.scenarios import kernels
+from cpsched.heuristics.scenarios.sampler import Sampler, new_bench
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop
 
@@ -108,12 +110,21 @@ def speed() -> None:
     problem = random_case("job shop", 1)
     schedule, shop = cpsched.heuristic(problem, "ATC"), Shop(problem)
     plan = shop.plan([step.entry for step in checked_steps(problem, schedule).steps])
-    walk, rng = GraphWalk(Costs(shop), plan, math.inf, 0), np.random.default_rng(0)
-    simulator = Simulator(shop, walk.graph, walk.pricing)
-    small, large = ([simulator.draw(rng, n) for _ in range(2**18 // n)] for n in (2**10, 2**14))
-    weights = simulator.weights(1, 0)
+    sampler, rng, costs = Sampler(shop), np.random.default_rng(0), Costs(shop)
+    small, large = ([sampler.draw(rng, n) for _ in range(2**18 // n)] for n in (2**10, 2**14))
+    walk, weights = GraphWalk(costs, plan, math.inf, 0), sampler.weights(1, 0)
+    releases = shop.release.astype(np.float32)
+
+    def compiled(blocks: list) -> float:
+        bench, total = new_bench(shop, 2**10), 0.0
+        for draws in blocks:
+            kernels.run_scenarios(walk.graph, draws, bench, plan.order, plan.machine, releases)
+            total += kernels.price_scenarios(walk.pricing, weights, draws, bench)
+        return total / len(small)
+
+    pool = ThreadPoolExecutor(2)
     for name, run in (
-        ("compiled, 2 threads", lambda: simulator.run(plan, small, weights, 2)[0]),
+        ("compiled, 2 threads", lambda: sum(pool.map(compiled, (small[::2], small[1::2])))),
         ("NumPy", lambda: np.mean([numpy_loop(shop, plan, draws) for draws in large])),
     ):
         value, began = run(), time.perf_counter()

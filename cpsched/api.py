@@ -15,8 +15,9 @@ from cpsched.formats.reading import read_result as _read_result
 from cpsched.formats.schedules import read_moment, read_progress, read_schedule
 from cpsched.problem import fields
 from cpsched.problem.builder import Model
-from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.data import Problem
 from cpsched.problem.errors import CertificateError, InputError, located, shown
+from cpsched.problem.schedule import Schedule
 from cpsched.problem.variants import with_objective, with_service_level
 from cpsched.solving.result import Result
 from cpsched.solving.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings, available_cores
@@ -161,7 +162,7 @@ def solve(
     for rule in (rule for rule in rules if not callable(rule)):
         raise InputError(f"the constraint {shown(rule)} is not a function; give one that takes cp")
     start = result_in(warm_start)
-    if warm_start is not None and not (start and start.entries):
+    if warm_start is not None and not (start and start.has_schedule):
         start = Result("feasible", entries=read_schedule(stated, warm_start, ReadOptions()))
     options = {} if service_level is None else {"service_level": service_level}
     report = on_improvement and (lambda result: on_improvement(replace(result, options=options)))
@@ -351,7 +352,7 @@ def replan(
     if report := settings.get("on_improvement"):
         settings["on_improvement"] = lambda result: report(replace(result, options=options))
     if settings.get("warm_start") is None:
-        settings["warm_start"] = carried_over(current, earlier.entries)
+        settings["warm_start"] = carried_over(current, earlier.entries, earlier.rejected)
     with _remembering(options):
         return replace(solve(current, **settings), options=options)
 
@@ -380,10 +381,10 @@ def simulate(
 
 
 def generate(kind: str, *, seed: int = 0, **settings: Any) -> Problem:
-    """A problem by a paper's recipe.
+    """A problem by a paper's recipe, or a fabrication shop.
 
     Args:
-        kind: "risky", "flow", "batch", "jobshop" or "shifts".
+        kind: "risky", "flow", "batch", "jobshop", "shifts" or "plant".
         seed: The same seed gives the same problem.
         settings: `jobs`, `machines`, and the options of `cpsched generate` for that kind.
     """

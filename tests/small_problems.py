@@ -10,7 +10,7 @@ from cpsched.board import Board
 from cpsched.evaluation.evaluator import evaluate
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop
-from cpsched.problem.data import Entry
+from cpsched.problem.schedule import Entry
 from cpsched.problem.terms import TERMS
 from cpsched.runtime.clock import Clock
 from cpsched.solving.first_plans import construct

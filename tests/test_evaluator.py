@@ -6,7 +6,8 @@ from small_problems import all_schedules, seeds, small_problem
 
 import cpsched
 from cpsched import Lognormal, Normal
-from cpsched.heuristics.dispatch import RULES, dispatch
+from cpsched.heuristics.dispatch import dispatch
+from cpsched.heuristics.rules import RULES
 from cpsched.heuristics.scenarios.search import ScenarioSearch
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop

@@ -7,29 +7,39 @@ from typing import Any
 
 import numpy as np
 
-from cpsched.problem.data import Problem, Window
+from cpsched.checker.chains import Chains, chains
+from cpsched.problem.data import Problem
 from cpsched.problem.distributions import Floats
-from cpsched.problem.features import FORMAT_1, used_by
+from cpsched.problem.features import FORMAT_1, PLANT, used_by
+from cpsched.problem.open_time import end_of_started, plant_times
+from cpsched.problem.rules.precedences import required_jobs
+from cpsched.problem.windows import Window
 
 
 class Facts:
-    """Operations are numbered job by job. A length is inf on a machine that cannot be used."""
+    """Operations are numbered job by job. A length is inf on a machine that cannot be used.
+
+    A plant, which has rules beyond format 1, has a last column for no machine, and of several
+    modes on one machine the shortest.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        if unknown := used_by(problem) - FORMAT_1:
+        if unknown := (features := used_by(problem)) - PLANT:
             raise ValueError(f"the checker does not take {', '.join(sorted(unknown))}")
-        self.problem = problem
+        self.problem, self.is_plant = problem, bool(features - FORMAT_1)
+        required = required_jobs(problem)
+        self.optional = np.array([job.name not in required for job in problem.jobs])
         self.steps = [(job, step) for job in problem.jobs for step in job.operations]
         edges = np.cumsum([0, *(len(job.operations) for job in problem.jobs)])
         self.routes = [range(*pair) for pair in itertools.pairwise(edges.tolist())]
         self.last = edges[1:] - 1
         self.single_stage = len(self.steps) == len(problem.jobs)
-        self.length = np.full((len(self.steps), len(problem.machines)), math.inf)
+        self.length = np.full((len(self.steps), len(problem.machines) + self.is_plant), math.inf)
         self.variance = np.zeros(self.length.shape)
-        for row, (job, step) in enumerate(self.steps):
-            columns = [problem.machine_index[name] for name in step.machines]
-            self.length[row, columns] = [job.draws(step) * t.mean for t in step.durations]
-            self.variance[row, columns] = [job.draws(step) * t.variance for t in step.durations]
+        self.run = np.zeros((len(problem.jobs), self.length.shape[1]))  # of a job's last operation
+        for job, route in enumerate(self.routes):
+            for row in route:
+                (self._read_ways if self.is_plant else self._read_machines)(job, row)
         self.started = np.array([step.started is not None for _, step in self.steps])
         self.release = np.array(
             [max(j.release, problem.now) if s.started is None else s.started for j, s in self.steps]
@@ -46,14 +56,46 @@ class Facts:
             ((0.0, math.inf),) if m.available is None else m.available for m in problem.machines
         ]
 
+    def _read_machines(self, index: int, row: int) -> None:
+        job, step = self.steps[row]
+        columns = [self.problem.machine_index[name] for name in step.machines]
+        runs = np.array([job.draws(step) * time.mean for time in step.durations])
+        self.length[row, columns] = runs + step.fixed.mean
+        self.variance[row, columns] = [
+            job.draws(step) * t.variance + step.fixed.variance for t in step.durations
+        ]
+        if row == self.last[index]:
+            self.run[index, columns] = runs
+
+    def _read_ways(self, index: int, row: int) -> None:
+        problem, (job, step) = self.problem, self.steps[row]
+        for _, way in step.ways():
+            length, column = problem.length(job, step, way), self.column(way.machine)
+            time = length.mean
+            if step.started is not None and problem.pauses:
+                time = float(end_of_started(problem, way, step.started, time)) - step.started
+            self.length[row, column] = min(self.length[row, column], time)
+            self.variance[row, column] = max(self.variance[row, column], length.variance)
+            if job.any_order or row == self.last[index]:
+                self.run[index, column] = max(self.run[index, column], length.run)
+
+    def column(self, machine: str | None) -> int:
+        return (
+            len(self.problem.machines) if machine is None else self.problem.machine_index[machine]
+        )
+
+    @cached_property
+    def chains(self) -> Chains:
+        return chains(self)
+
     def _shorten_overlapping_history(self) -> None:
         """The evaluator lets recorded times overlap by the tolerance."""
         rows = np.flatnonzero(self.started).tolist()
         rows.sort(key=lambda row: self.release[row] + self.length[row].min() / 2)
-        last: dict[tuple[str, str], int] = {}
+        last: dict[tuple[str, object], int] = {}
         for row in rows:
             job, step = self.steps[row]
-            for key in (("job", job.name), ("machine", step.machines[0])):
+            for key in (("job", job.name), ("machine", step.ways()[0][1].machine or row)):
                 before, last[key] = last.get(key, row), row
                 room = max(self.release[row] - self.release[before], 0.0)
                 overlap = self.length[before].min() - room
@@ -96,6 +138,8 @@ class Facts:
 
     @cached_property
     def heads(self) -> Floats:
+        if self.is_plant:
+            return self.chains.heads
         heads = self.release.copy()
         for route in self.routes:
             for before, row in itertools.pairwise(route):
@@ -105,7 +149,9 @@ class Facts:
 
     @cached_property
     def soonest_ends(self) -> Floats:
-        return np.asarray((self.heads + self.shortest)[self.last])
+        return (
+            self.chains.soonest_ends if self.is_plant else (self.heads + self.shortest)[self.last]
+        )
 
     def closing_time(self, job: int) -> float:
         """The job cannot end later."""
@@ -121,6 +167,11 @@ class Facts:
         changes = [settled, *self.release, *self.earlier_starts]
         changes += [windows[-1][0] for windows in self.windows if windows]
         changes += [shift.start for shift in self.problem.shifts]
+        if self.is_plant:
+            holders = (*self.problem.machines, *self.problem.resources)
+            changes += [span[1] for h in holders for span in (*(h.available or ()), *h.down)]
+            changes += list((self.release + self.shortest)[self.started])
+            return float(max(0.0, *changes) + self.problem.serial_time)
         setups = self.all_setups[0].max(axis=(0, 1))[self.family]
         return float(max(0.0, *changes) + (self.longest + setups).sum())
 
@@ -128,4 +179,12 @@ class Facts:
         """All that decides when an operation can start and end."""
         times = [self.length[self.usable], self.all_setups[0], self.release, self.earlier_starts]
         times += [*self.windows, [(shift.start, shift.end) for shift in self.problem.shifts]]
+        if self.is_plant:
+            ways = (
+                (job, step, way)
+                for job, step in self.steps
+                for _, way in step.ways()
+                if step.started is None
+            )
+            times += [plant_times(self.problem), [self.problem.length(*way).mean for way in ways]]
         return np.unique(np.concatenate([np.ravel(part) for part in times]))

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from cpsched.checker.facts import Facts
+from cpsched.evaluation.alone import expected_floor, jensen_holds, terms_with_floors
 from cpsched.evaluation.lateness import Completion, first_time, tardiness_moments
 from cpsched.problem.data import CompletionNoise
-from cpsched.problem.distributions import Erlang, Floats, Moments, Normal, normal_excess
+from cpsched.problem.distributions import Erlang, Fixed, Floats, Moments, Normal, normal_excess
 from cpsched.problem.terms import (
     DUE_DATE_MEASURES,
     RISKY_FROM,
@@ -39,13 +40,17 @@ class Floors:
             problem.completion_noise,
         )
         dates = [job.due for job in self.jobs if job.due and job.due.variance]
-        self.normal = all(isinstance(time, Normal) for time in (*problem.random_times, *dates))
+        self.normal = not facts.is_plant and all(
+            isinstance(time, Normal) for time in (*problem.random_times, *dates)
+        )
         self.law = self._law()
         self.overall = dict.fromkeys(_SHOP_MEASURES, 0.0)
-        self.rate, self.constant = np.zeros(len(self.jobs)), 0.0
+        self.rate, self.constant = np.zeros(len(self.jobs)), expected_floor(problem)
+        # What leaving a job out adds to the constant, which takes the job to be in.
+        self.dropped = np.where(facts.optional, 0.0, math.inf)
         self.planned: list[dict[Measure, float]] = [defaultdict(float) for _ in self.jobs]
         self.expected: list[dict[Measure, float]] = [defaultdict(float) for _ in self.jobs]
-        for term, weight in active_terms(problem):
+        for term, weight in terms_with_floors(problem):
             if term.measure in self.overall:
                 self.overall[term.measure] += weight
                 continue
@@ -61,8 +66,7 @@ class Floors:
         self.may_wait = not self.regular and (not problem.random_times or waits_for_plan(problem))
         early_share = [(job.quantity - 1) / (2 * job.quantity) for job in self.jobs]
         saving = self.rate * early_share * (problem.batch_completion == "unit")
-        lengths = np.where(facts.usable, facts.length, 0.0)[facts.last]
-        self.credit: Floats = saving[:, None] * lengths  # by job and machine: units leave early
+        self.credit: Floats = saving[:, None] * facts.run  # by job and machine: units leave early
 
     def _law(self) -> str:
         problem, facts = self.problem, self.facts
@@ -72,7 +76,7 @@ class Floors:
             return "mean"
         maxima = {Measure.MAX_TARDINESS, *[Measure.MAKESPAN] * (len(problem.machines) > 1)}
         waits = facts.release.any() or facts.has_history or waits_for_plan(problem)
-        if waits or not facts.single_stage or measures & maxima:
+        if waits or facts.is_plant or not facts.single_stage or measures & maxima:
             return "nothing"
         if not promised and not any(
             term.expected and term.measure in DUE_DATE_MEASURES and term.job_weight(problem, job)
@@ -83,7 +87,7 @@ class Floors:
             return "mean"
         if self.normal:
             return "mean and variance"
-        times = [time for _, step in facts.steps for time in step.durations]
+        times = [time for _, step in facts.steps for time in step.times()]
         times += [setup.duration for setup in problem.setups]
         rates = {t.rate if isinstance(t, Erlang) else 0.0 for t in times if t.mean or t.variance}
         if len(rates) > 1 or 0.0 in rates:
@@ -96,13 +100,20 @@ class Floors:
         if measure in (Measure.COMPLETION, Measure.FLOW_TIME):
             self.rate[index] += weight
             self.constant -= weight * job.release * (measure is Measure.FLOW_TIME)
+            self.dropped[index] += weight * job.release * (measure is Measure.FLOW_TIME)
+        self.dropped[index] += weight * (measure is Measure.REJECTION)
         if measure not in DUE_DATE_MEASURES or job.due is None or not weight:
             return
+        windowed = measure is Measure.EARLINESS and job.due_from is not None
         if expected and self.law == "nothing":
             if measure not in (Measure.TARDY, Measure.TARDINESS):
                 return
             expected = measure is Measure.TARDY or job.due.variance > 0  # Jensen
-        elif expected and self.law == "mean" and not (self.noise or job.due.variance):
+        elif (
+            expected
+            and self.law == "mean"
+            and not (self.noise or (job.due.variance and not windowed))
+        ):
             if measure in _NEED_SPREAD:
                 return
             expected = False
@@ -145,7 +156,8 @@ class Floors:
 
     def most_variance(self, time: Any) -> Any:
         """Of any chain of operations and setups whose means add up to `time`."""
-        return np.interp(np.maximum(time, 1e-40), *self._knapsack)
+        least = math.inf if self.facts.is_plant else 1e-40  # lags can make any chain short
+        return np.interp(np.maximum(time, least), *self._knapsack)
 
     def _least_variance(self, job: int, time: Any) -> Any:
         facts, last = self.facts, self.facts.last[job]
@@ -181,15 +193,23 @@ class Floors:
                 normal_excess(late - due.mean, np.sqrt(v + due.variance))[0] for v in spreads
             ]
             most_tardy, tardiness = np.maximum(*chances), rising[1]
-        if self.noise and self.noise.kind == "normal":  # it grows with time, so earliness may too
+        grows, opens = self.noise and self.noise.kind == "normal", self.early_until(job)
+        if grows:  # the noise grows with time, so earliness may too
             tardiness = rising[1]
-        cost = weights.get(Measure.EARLINESS, 0) * np.maximum(tardiness + due.mean - late, 0.0)
+        if self.jobs[job].due_from is not None:
+            law = Completion.around(early if grows else late, self.noise)
+            tardiness = tardiness_moments(law, Fixed(opens))[1]
+        cost = weights.get(Measure.EARLINESS, 0) * np.maximum(tardiness + opens - late, 0.0)
         cost += weights.get(Measure.RISKY, 0) * (rising[0] >= RISKY_FROM) * (most_tardy <= RISKY_TO)
         return cost * counts
 
     def _rising(self, job: int, moments: Moments) -> Any:
         measures = Measure.TARDY, Measure.TARDINESS, Measure.TARDINESS_VARIANCE
         return sum(self.expected[job].get(m, 0) * x for m, x in zip(measures, moments, strict=True))
+
+    def early_until(self, job: int) -> float:
+        opens, due = self.jobs[job].due_from, self.jobs[job].due
+        return opens if opens is not None else due.mean if due else -math.inf
 
     def overdue(self, job: int, end: Any) -> Any:
         due = self.jobs[job].due
@@ -200,7 +220,7 @@ class Floors:
         """With inf where the job ends too late."""
         cost, weights, due = self.rate[job] * early, self.planned[job], self.jobs[job].due
         if due and weights:
-            overdue, ahead = self.overdue(job, early), due.mean - late
+            overdue, ahead = self.overdue(job, early), self.early_until(job) - late
             ahead = np.where(ahead > self.tolerance.at_due(due.mean), ahead, 0.0)
             cost = cost + weights.get(Measure.TARDINESS, 0) * overdue
             cost = cost + weights.get(Measure.TARDY, 0) * (overdue > 0)
@@ -240,7 +260,11 @@ class Floors:
     def _latest_end(self, job: int) -> float:
         details = self.jobs[job]
         latest = math.inf if details.deadline is None else self.tolerance.past(details.deadline)
-        if (level := details.service_level) is None or details.due is None:
+        if (
+            (level := details.service_level) is None
+            or details.due is None
+            or not jensen_holds(self.problem)
+        ):
             return latest
 
         def hopeless(time: float) -> bool:
@@ -251,4 +275,7 @@ class Floors:
     @cached_property
     def alone(self) -> Floats:
         """Each job's cost if it has the shop to itself, before its credit."""
-        return np.array([self.within(*pair) for pair in enumerate(self.facts.soonest_ends)], float)
+        ends = enumerate(self.facts.soonest_ends)
+        return np.array(
+            [self.within(job, end) if end < math.inf else end for job, end in ends], float
+        )

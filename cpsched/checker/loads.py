@@ -1,6 +1,8 @@
 """The bounds that need no prices: each job alone, and the machines' loads."""
 
 import math
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from cpsched.checker.facts import Facts
 from cpsched.checker.floors import Floors
 from cpsched.evaluation.misfits import misfits
 from cpsched.problem.distributions import Floats
+from cpsched.problem.open_time import hours_of
 from cpsched.problem.terms import Measure
 
 
@@ -18,24 +21,60 @@ def _setups_after_others(facts: Facts) -> Floats:
     for family in families:
         others = families[counts > (families == family)]
         least[facts.family == family] = means[others, family].min() if len(others) else 0.0
-    return np.where(facts.started, 0.0, least)
+    elsewhere = facts.usable[:, len(facts.windows) :].any(axis=1)
+    return np.where(facts.started | elsewhere | ~_required(facts), 0.0, least)
+
+
+def _required(facts: Facts) -> Any:
+    return np.repeat(~facts.optional, list(map(len, facts.routes)))
+
+
+def _tails(facts: Facts) -> Floats:
+    if facts.is_plant and not facts.optional.any():
+        return facts.chains.tails
+    in_order = np.array([not job.any_order for job, _ in facts.steps])
+    tails = [np.cumsum([0, *facts.shortest[route][:0:-1]])[::-1] for route in facts.routes]
+    return np.asarray(np.concatenate(tails) * in_order)
+
+
+def _shared_work(facts: Facts) -> Iterator[tuple[Any, Floats, int]]:
+    """For each group of machines and each resource: the operations that cannot do without it, the
+    time for which each keeps all of it busy, and its number of machines."""
+    problem, machines, required = facts.problem, len(facts.windows), _required(facts)
+    staff = max((shift.capacity for shift in problem.shifts), default=math.inf)
+    affordable = max(30_000_000 // facts.usable.size, machines)
+    everyone = np.arange(facts.usable.shape[1]) < machines
+    for group in (*np.unique(facts.usable, axis=0)[:affordable], everyone):
+        if (count := int(group.sum())) and not group[machines:].any():
+            confined = required & ~facts.usable[:, ~group].any(axis=1)
+            yield np.flatnonzero(confined), facts.shortest / max(min(count, staff), 1), count
+    for resource in (own for own in problem.resources if own.stock is None):
+        units = max(level for _, level in hours_of(problem).capacity(resource)) * (1 + 1e-9)
+        work = [
+            min(
+                dict(way.needs).get(resource.name, 0) * problem.length(job, step, way).mean
+                for _, way in step.ways()
+            )
+            for job, step in facts.steps
+        ]
+        yield (
+            np.flatnonzero(required & ~facts.started & (np.array(work) > 0)),
+            np.array(work) / max(units, 1e-100),
+            0,
+        )
 
 
 def least_makespan(facts: Facts) -> float:
-    problem, work = facts.problem, facts.shortest
-    tails = np.concatenate([np.cumsum([0, *work[route][:0:-1]])[::-1] for route in facts.routes])
-    staff = max((shift.capacity for shift in problem.shifts), default=math.inf)
-    groups = np.unique(facts.usable, axis=0)
-    affordable = max(30_000_000 // facts.usable.size, len(problem.machines))
-    least, setups = facts.soonest_ends.max(), _setups_after_others(facts)
-    for group in (*groups[:affordable], np.ones(len(problem.machines), bool)):
-        confined, count = np.flatnonzero(~facts.usable[:, ~group].any(axis=1)), int(group.sum())
+    tails, setups = _tails(facts), _setups_after_others(facts)
+    least = facts.soonest_ends[~facts.optional].max(initial=0.0)
+    for confined, work, count in _shared_work(facts):
         for before, after in ((facts.heads, tails), (tails, facts.heads)):
             rows = confined[np.argsort(-before[confined])]
-            load = np.cumsum(work[rows]) / max(min(count, staff), 1)
-            least = max(least, (before[rows] + load + np.minimum.accumulate(after[rows])).max())
-        changes = np.sort(setups[confined])[::-1][count:].sum()
-        least = max(least, (work[confined].sum() + changes) / count)
+            spans = before[rows] + np.cumsum(work[rows]) + np.minimum.accumulate(after[rows])
+            least = spans.max(initial=least)
+        if count:
+            changes = np.sort(setups[confined])[::-1][count:].sum()
+            least = max(least, (facts.shortest[confined].sum() + changes) / count)
     return float(least)
 
 
@@ -43,15 +82,17 @@ def least_shared_cost(floors: Floors) -> float:
     """The constant, the maximum tardiness and the setups."""
     facts, cost = floors.facts, floors.constant
     if weight := floors.overall[Measure.MAX_TARDINESS]:
-        ends = enumerate(facts.soonest_ends)
-        cost += weight * max(floors.jobs[j].weight * floors.overdue(j, end) for j, end in ends)
+        jobs = np.flatnonzero(~facts.optional).tolist()
+        overdue = (floors.jobs[j].weight * floors.overdue(j, facts.soonest_ends[j]) for j in jobs)
+        cost += weight * max(overdue, default=0.0)
     setups = np.sort(_setups_after_others(facts))[::-1][len(facts.windows) :].sum()
     return float(cost + floors.overall[Measure.SETUP] * setups)
 
 
 def simple_bound(floors: Floors) -> float:
-    if any(misfits(floors.problem)):
+    jobs = np.minimum(floors.alone - floors.credit.max(axis=1), floors.dropped)
+    if any(misfits(floors.problem)) or np.isinf(jobs).any():
         return math.inf
-    bound = math.fsum([*floors.alone, *-floors.credit.max(axis=1), least_shared_cost(floors)])
+    bound = math.fsum([*jobs, least_shared_cost(floors)])
     weight = floors.overall[Measure.MAKESPAN]
     return bound + (weight and weight * least_makespan(floors.facts))

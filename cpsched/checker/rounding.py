@@ -51,7 +51,7 @@ def corner_times(floors: Floors, with_due_dates: bool = False) -> Floats:
     times, worst = list(floors.facts.fixed_times()), floors.overall[Measure.MAX_TARDINESS]
     for job, weights in zip(floors.jobs, floors.planned, strict=True):
         if job.due and (weights or worst) and (with_due_dates or floors.may_wait):
-            times.append(job.due.mean)
+            times += [job.due.mean, job.due_from or 0.0][: 1 + (Measure.EARLINESS in weights)]
         if job.deadline and floors.may_wait:
             times.append(job.deadline)
     return np.array([time for time in times if math.isfinite(time)])
@@ -70,6 +70,15 @@ def next_possible_value(floors: Floors, bound: float) -> float:
     overall = floors.overall
     steps = {floors.constant, overall[Measure.MOVED], *floors.credit.ravel(), *floors.rate * unit}
     steps |= {overall[Measure.MAKESPAN] * unit, overall[Measure.SETUP] * unit}
+    steps |= set(floors.dropped)
+    if floors.facts.is_plant and floors.credit.any():
+        for job, own in floors.facts.steps:
+            share = (
+                floors.rate[floors.problem.job_index[job.name]]
+                * (job.quantity - 1)
+                / (2 * job.quantity)
+            )
+            steps |= {share * floors.problem.length(job, own, way).run for _, way in own.ways()}
     for job, weights in zip(floors.jobs, floors.planned, strict=True):
         steps.add(overall[Measure.MAX_TARDINESS] * job.weight * unit)
         steps |= {w if measure is Measure.TARDY else w * unit for measure, w in weights.items()}

@@ -7,6 +7,7 @@ from typing import Any
 from cpsched.checker.capacity import capacity_bound
 from cpsched.checker.facts import Facts
 from cpsched.checker.floors import Floors
+from cpsched.checker.forest import forest_bound
 from cpsched.checker.format1 import implied_grid
 from cpsched.checker.loads import simple_bound
 from cpsched.checker.rounding import next_possible_value
@@ -18,7 +19,8 @@ from cpsched.problem.origin import earliest_origin, from_origin
 
 # The costs that go into the exact sums are computed in doubles. This share covers their error.
 _FORMULA_ERROR = 1e-12
-_WITH_PRICES = {"capacity": capacity_bound, "sequences": sequence_bound}
+_WITH_PRICES = {"capacity": capacity_bound, "sequences": sequence_bound, "prices": forest_bound}
+_FOR_PLANTS = ("zero", "simple", "prices")
 _WITHOUT = {"zero": lambda _: 0.0, "simple": simple_bound, "subsets": subset_bound}
 
 
@@ -42,6 +44,8 @@ def _recompute(problem: Problem, witness: Mapping[str, Any], expected: float) ->
     if not 1e-120 < (unit := float(grid.get("cost_unit", 1.0 if priced else scale.unit))) < 1e120:
         raise ValueError("its unit of cost is out of range")
     floors = Floors(Facts(in_cost_unit(moved, unit)))
+    if floors.facts.is_plant and witness["method"] not in _FOR_PLANTS:
+        raise ValueError("its method does not take the problem's shop rules")
     if priced:
         whole = witness if grid else {**witness, "grid": implied_grid(floors, witness)}
         bound = _WITH_PRICES[witness["method"]](floors, whole, (expected - scale.offset) / unit)

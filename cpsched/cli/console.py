@@ -14,8 +14,9 @@ from cpsched import api
 from cpsched.formats.files import json_text
 from cpsched.formats.options import ReadOptions
 from cpsched.formats.schedules import read_schedule
-from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.data import Problem
 from cpsched.problem.errors import InputError
+from cpsched.problem.schedule import Schedule
 from cpsched.report.plain import number, percent, printable
 from cpsched.solving.result import Result, relative_gap
 

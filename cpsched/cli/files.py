@@ -85,9 +85,9 @@ def convert(problem: Path, target: Path | None, output: Path | None, **options: 
 @click.option("--late", is_flag=True, default=None, help="shifts: the small shift comes first.")
 @_to_file
 def generate(kind: str, output: Path | None, **settings: Any) -> None:
-    """Make a seeded problem by a paper's recipe.
+    """Make a seeded problem by a paper's recipe, or a fabrication shop.
 
-    KIND is risky, flow, batch, jobshop or shifts.
+    KIND is risky, flow, batch, jobshop, shifts or plant.
     """
     from cpsched import api
     from cpsched.cli.console import refuse_overwriting

@@ -51,7 +51,7 @@ def _run(search: Callable[..., Any], console: Any, outputs: Any, settings: dict[
             _deliver(stated(error.result), console, outputs)
         raise
     _deliver(result, console, outputs)
-    raise SystemExit(0 if result.entries else 1)
+    raise SystemExit(0 if result.has_schedule else 1)
 
 
 def _deliver(result: Any, console: Any, outputs: Any) -> None:
@@ -84,7 +84,7 @@ def solve(problem: Path, **options: Any) -> None:
     stated = console.problem(problem)
     if start := options["warm_start"]:
         earlier = result_in(start)
-        has_schedule = earlier and earlier.entries
+        has_schedule = earlier and earlier.has_schedule
         options["warm_start"] = earlier if has_schedule else console.schedule(stated, start)
     _run(partial(api.solve, stated), console, outputs, options)
 
@@ -149,4 +149,4 @@ def compare(
     lines = [terminal.heading(stated), *terminal.comparison_lines(comparison)]
     console.show(comparison.to_dict(), lines)
     outputs.write(comparison)
-    raise SystemExit(0 if comparison.result.entries else 1)
+    raise SystemExit(0 if comparison.result.has_schedule else 1)

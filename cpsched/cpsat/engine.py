@@ -11,16 +11,18 @@ from ortools.sat.python import cp_model
 from cpsched.board import Board
 from cpsched.cpsat import parameters
 from cpsched.cpsat.buckets import add_buckets
+from cpsched.cpsat.linear import conditions
 from cpsched.cpsat.objective import build_objective
 from cpsched.cpsat.parameters import Effort
+from cpsched.cpsat.plant.structure import PlantStructure
 from cpsched.cpsat.runner import OutOfTimeError, run
 from cpsched.cpsat.structure import Structure, model_size
 from cpsched.cpsat.tables import Precision, Tables
 from cpsched.numeric.costs import Costs
-from cpsched.numeric.domains import latest_completions, tick_domains
+from cpsched.numeric.domains import calendar_cut, first_ends, latest_completions, tick_domains
 from cpsched.numeric.grid import Grid, optimum_on_ticks
 from cpsched.numeric.shop import Ints, Plan
-from cpsched.numeric.timing import settle
+from cpsched.numeric.timing import retimed
 from cpsched.problem.errors import CertificateError
 from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
@@ -43,15 +45,15 @@ def solve_intervals(board: Board, clock: Clock, effort: Effort, light: bool = Fa
     precision = Precision(first_error(board, value), anchors=(plan,) if plan else ())
     precision = replace(precision, samples=256) if light else precision
     ticks = 1e6 if optimum_on_ticks(costs) else 1e5
-    stale_rounds = 0
+    stale_rounds, stretch = 0, 1.0
     while clock.running and not board.closed and stale_rounds < 4:
         before = board.value, board.bound
         try:
-            attempt = _Round(board, clock, precision, ticks, light=light)
+            attempt = Round(board, clock, precision, ticks, light=light, stretch=stretch)
             if not attempt.solve(effort):
                 return
             if not attempt.grid.exact and attempt.unusable:
-                _Round(board, clock.share(0.5), precision, ticks, safe=True).solve(effort)
+                Round(board, clock.share(0.5), precision, ticks, safe=True).solve(effort)
         except OutOfTimeError:
             return
         if light or (attempt.grid.slop == 0 and not costs.curved.any() and not attempt.unusable):
@@ -59,14 +61,14 @@ def solve_intervals(board: Board, clock: Clock, effort: Effort, light: bool = Fa
         stale_rounds = stale_rounds + 1 if before == (board.value, board.bound) else 0
         precision = precision.refined(attempt.latest_plan)
         precision = replace(precision, error=min(precision.error, first_error(board, board.value)))
-        ticks = min(ticks * 16, _MOST_TICKS)
+        ticks, stretch = min(ticks * 16, _MOST_TICKS), stretch * (1 + attempt.unusable)
 
 
 def prove_cap(board: Board, clock: Clock, cap: float, effort: Effort) -> None:
     """Try to prove that nothing costs `cap` or less."""
     with contextlib.suppress(OutOfTimeError):
         precision = Precision(0.02 * (board.value - board.bound))
-        _Round(board, clock, precision, 1e6, cap=cap).solve(effort)
+        Round(board, clock, precision, 1e6, cap=cap).solve(effort)
 
 
 def first_error(board: Board, value: float) -> float:
@@ -97,15 +99,18 @@ def complete_hint(model: cp_model.CpModel, clock: Clock) -> Ints | None:
 def model_objective(costs: Costs, plan: Plan, value: float) -> float:
     """What the tables, refined around a plan, give that plan."""
     shop = costs.shop
-    ends = shop.ends(plan)[shop.last]
+    ends = shop.completions(plan)
     grid = Grid.fitting(costs, float(ends.max()), 1e7)
     ticks = grid.down(ends)
     precision = Precision(value * 1e-4, 64, (plan,))
     return Tables(costs, grid, ticks, ticks, precision, value).value(plan)
 
 
-class _Round:
-    """One model of the plans that cost `cap` at most. A `safe` model yields plans, and no bound."""
+class Round:
+    """One model of the plans that cost `cap` at most. A `safe` model yields plans, and no bound.
+
+    Nor does one that `proves` nothing, in which machines keep their names.
+    """
 
     def __init__(
         self,
@@ -116,6 +121,8 @@ class _Round:
         safe: bool = False,
         cap: float = math.inf,
         light: bool = False,
+        stretch: float = 1.0,
+        proves: bool = True,
     ) -> None:
         self.board, self.clock, self.safe = board, clock, safe
         costs, shop = board.costs, board.shop
@@ -123,20 +130,27 @@ class _Round:
         self.capped, self.ceiling = cap < value, min(cap, value)
         room = self.ceiling + board.noise(self.ceiling)
         soonest, latest = board.completion_range
-        latest = np.minimum(latest, latest_completions(costs, room))
+        self._cut = cut = (
+            calendar_cut(costs, self.incumbent, stretch) if shop.is_plant else math.inf
+        )
+        horizon = max(costs.horizon, shop.horizon(cut)) if cut < math.inf else None
+        latest = np.minimum(latest, latest_completions(costs, room, horizon))
         if self.incumbent is not None and costs.may_wait:
-            latest = np.maximum(latest, shop.ends(self.incumbent)[shop.last])
+            latest = np.maximum(latest, shop.completions(self.incumbent))
         self.grid = grid = Grid.fitting(costs, float(latest.max()), ticks, with_due_dates=True)
         if safe:
             latest = np.minimum(latest + 2 * shop.size * grid.tick, costs.latest)
         earliest, end = tick_domains(costs, grid, latest)
-        self.structure = Structure(
-            costs, grid, (earliest, end), clock, safe, ordered=False if light else None
-        )
-        first_end = earliest[shop.last] + grid.down(shop.shortest[shop.last])
-        first_end = np.maximum(first_end, grid.down(soonest) - grid.slop)
-        for last, tick in zip(shop.last, first_end.tolist(), strict=True):
-            self.structure.model.add(self.structure.ends[last] >= tick)
+        self.structure: Structure
+        if shop.is_plant:
+            self.structure = PlantStructure(costs, grid, (earliest, end), clock, safe, cut)
+        else:
+            shape = {"symmetric": proves, "ordered": False if light else None}
+            self.structure = Structure(costs, grid, (earliest, end), clock, safe, **shape)  # type: ignore[arg-type]
+        first_end = np.maximum(first_ends(costs, grid, earliest), grid.down(soonest) - grid.slop)
+        for job, tick in enumerate(first_end.tolist()):
+            rule = self.structure.model.add(self.structure.job_ends[job] >= tick)
+            rule.only_enforce_if(conditions(self.structure.present[job]))
         scale = value if math.isfinite(value) else rough_scale(costs, costs.horizon)
         last_end = np.maximum(end[shop.last], first_end)
         tables = Tables(costs, grid, first_end, last_end, precision, scale)
@@ -156,7 +170,7 @@ class _Round:
             self._hint(self.incumbent)
         solver = parameters.new_solver(self.clock, effort)
         _tune(solver.parameters, self.structure, effort.workers, self.light)
-        status = run(solver, model, self.clock, self._take_solution, self._take_bound)
+        status = run(solver, model, self.clock, self.take_solution, self._take_bound)
         if status == cp_model.INFEASIBLE and self.capped:
             self.board.prove(self.ceiling, _PROOF)
         elif status == cp_model.INFEASIBLE and not self.safe:
@@ -178,7 +192,7 @@ class _Round:
         if not self.capped:
             complete_hint(model, self.clock.share(0.2))
 
-    def _take_solution(self, values: Ints) -> None:
+    def take_solution(self, values: Ints) -> None:
         shop, rounded = self.board.shop, self.structure.read(values)
         wanted = None
         if self.board.costs.may_wait:
@@ -187,9 +201,17 @@ class _Round:
                 first, last = self.grid.around(start, shop.tolerance.at(start))
                 if first <= self.grid.down(wanted[operation]) <= last:
                     wanted[operation] = start
-        self.latest_plan = settle(shop, rounded.order, rounded.machine, wanted)
+        self.latest_plan = retimed(shop, rounded, wanted)
         value = self.board.offer(self.latest_plan)
+        # The decoder does not find every timing that limits and pauses allow.
+        if (
+            shop.is_plant
+            and self.grid.exact
+            and self.board.costs.value(rounded) < value * (1 - 1e-9)
+        ):
+            value = min(value, self.board.offer(rounded))
         self.unusable = value == math.inf or (not self.grid.exact and value > self.board.value)
+        self.unusable |= shop.ends(rounded).max() > self._cut
 
     def _take_bound(self, whole: float) -> None:
         if not self.safe and math.isfinite(whole):
@@ -199,7 +221,7 @@ class _Round:
 def _tune(chosen: Any, structure: Structure, workers: int, buckets: bool) -> None:
     costs, shop = structure.costs, structure.shop
     dedicated = not structure.pooled and all(len(choices) == 1 for choices in structure.choices)
-    if dedicated:
+    if dedicated and not shop.is_plant:
         parameters.tune_for_dedicated_shop(chosen, costs.has_job_costs, bool(costs.curved.any()))
     if shop.size > _MANY_OPERATIONS or len(structure.arcs) > 5000:
         parameters.skip_slow_presolve(chosen)

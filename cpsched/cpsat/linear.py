@@ -13,6 +13,11 @@ from cpsched.problem.distributions import Floats
 Addend = tuple[float, Any, int]
 
 
+def conditions(*literals: Any) -> list[Any]:
+    """Those that are not always true."""
+    return [literal for literal in literals if literal is not True]
+
+
 def add_at_least_zero(model: cp_model.CpModel, addends: list[Addend], constant: float) -> Any:
     """sum + constant >= 0, with every number rounded up."""
     reach = abs(constant) + sum(abs(weight) * most for weight, _, most in addends)
@@ -71,11 +76,15 @@ class Objective:
             total = self._at_least_staircases(
                 model, total, reach + abs(self.constant - self._first_constant)
             )
-        if ceiling - self.constant < reach:
+        self._total, self._reach = total, reach
+        self.limit(model, ceiling)
+        model.minimize(total)
+
+    def limit(self, model: cp_model.CpModel, ceiling: float) -> None:
+        if ceiling - self.constant < self._reach:
             room = (ceiling + 1e-9 * abs(ceiling) + 1e-9 - self.constant) / self.unit
             room += 1e-14 * abs(self.constant) / self.unit
-            model.add(total <= math.floor(room + 1e-6))
-        model.minimize(total)
+            model.add(self._total <= math.floor(room + 1e-6))
 
     def real(self, whole: float) -> float:
         return self.constant + whole * self.unit

@@ -1,11 +1,12 @@
 """The objective of the interval model."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from cpsched.cpsat.linear import Objective, add_at_least_zero
+from cpsched.cpsat.linear import Objective, add_at_least_zero, conditions
 from cpsched.cpsat.structure import EMPTY, Structure
 from cpsched.cpsat.tables import Piece, Tables
 from cpsched.cpsat.variance import add_variance_costs
@@ -22,8 +23,7 @@ def build_objective(structure: Structure, tables: Tables) -> Objective:
         structure.check_clock()
         _add_plain_costs(structure, objective, job)
         if costs.curved[job] and not by_variance:
-            end = structure.ends[structure.shop.last[job]]
-            cost = _add_table(structure, end, tables.pieces(job), tables.most)
+            cost = _add_table(structure, job, tables.pieces(job), tables.most)
             objective.add(tables.unit, cost, tables.most)
     if by_variance:
         add_variance_costs(structure, tables, objective)
@@ -35,26 +35,30 @@ def build_objective(structure: Structure, tables: Tables) -> Objective:
 
 def _add_plain_costs(structure: Structure, objective: Objective, job: int) -> None:
     model, costs, grid = structure.model, structure.costs, structure.grid
-    final = structure.shop.last[job]
-    end, latest = structure.ends[final], max(int(structure.latest[final]), 0)
+    end, latest = structure.job_ends[job], max(int(structure.latest[structure.shop.last[job]]), 0)
+    present = conditions(structure.present[job])
+    if present:
+        objective.add(costs.dropped[job], ~present[0])
     objective.add(costs.linear[job] * grid.tick, end, latest)
-    for machine, chosen in structure.choices[final].items():
+    for credit, chosen in structure.credits(job):
         if chosen is True:
-            objective.constant -= costs.credits[job, machine]
+            objective.constant -= credit
         else:
-            objective.add(-costs.credits[job, machine], chosen)
-    first, last = grid.around(costs.due[job], costs.due_slack[job])  # the ticks that are on time
+            objective.add(-credit, chosen)
+    # The ticks that are on time.
+    first = grid.around(costs.due_from[job], costs.due_slack[job])[0]
+    last = grid.around(costs.due[job], costs.due_slack[job])[1]
     date = _overdue_from(structure, job)
     if (weight := costs.plain[Measure.TARDINESS][job]) and latest > date:
         tardiness = model.new_int_var(0, latest - date, "")
-        model.add(tardiness >= end - date)
+        model.add(tardiness >= end - date).only_enforce_if(present)
         objective.add(weight * grid.tick, tardiness, latest - date)
     if (weight := costs.plain[Measure.EARLINESS][job]) and first > grid.slop:
         earliness = model.new_int_var(0, first - grid.slop, "")
-        model.add(earliness >= first - grid.slop - end)
+        model.add(earliness >= first - grid.slop - end).only_enforce_if(present)
         objective.add(weight * grid.tick, earliness, first - grid.slop)
     if (weight := costs.plain[Measure.TARDY][job]) and latest > last:
-        objective.add(weight, ends_after(structure, end, last))
+        objective.add(weight, ends_after(structure, end, last, present))
 
 
 def _overdue_from(structure: Structure, job: int) -> int:
@@ -63,31 +67,36 @@ def _overdue_from(structure: Structure, job: int) -> int:
     return int(max(grid.up(due), grid.down(due + slack)))
 
 
-def ends_after(structure: Structure, end: Any, tick: int) -> Any:
+def ends_after(structure: Structure, end: Any, tick: int, present: Sequence[Any] = ()) -> Any:
     after = structure.model.new_bool_var("")
     structure.model.add(end > tick).only_enforce_if(after)
-    structure.model.add(end <= tick).only_enforce_if(~after)
+    structure.model.add(end <= tick).only_enforce_if([~after, *present])
     return after
 
 
-def _add_table(structure: Structure, end: Any, pieces: list[Piece], most: int) -> Any:
+def _add_table(structure: Structure, job: int, pieces: list[Piece], most: int) -> Any:
     """A line that stays under the whole curve needs no switch, so convex parts stay linear."""
-    model = structure.model
-    cost = model.new_int_var(max(pieces[0].floor_from_first, 0), most, "")
+    model, end, present = (
+        structure.model,
+        structure.job_ends[job],
+        conditions(structure.present[job]),
+    )
+    cost = model.new_int_var(0, most, "")
+    model.add(cost >= pieces[0].floor_from_first).only_enforce_if(present)
     switches: dict[int, Any] = {}
 
     def reaches(tick: int) -> Any:
         if tick not in switches:
-            switches[tick] = ends_after(structure, end, tick - 1)
+            switches[tick] = ends_after(structure, end, tick - 1, present)
         return switches[tick]
 
     for piece in pieces:
-        conditions = [] if piece.holds_before else [reaches(piece.first)]
-        conditions += [] if piece.holds_after else [~reaches(piece.last + 1)]
+        inside = [] if piece.holds_before else [reaches(piece.first)]
+        inside += [] if piece.holds_after else [~reaches(piece.last + 1)]
         run, rise = max(piece.last - piece.first, 1), piece.at_last - piece.at_first
         line = run * piece.at_first + rise * (end - piece.first)
-        model.add(run * cost >= line).only_enforce_if(conditions)
-        if conditions and piece.floor_from_first > 0:
+        model.add(run * cost >= line).only_enforce_if([*inside, *present])
+        if inside and piece.floor_from_first > 0:
             model.add(cost >= piece.floor_from_first).only_enforce_if(reaches(piece.first))
     return cost
 
@@ -96,7 +105,7 @@ def _add_makespan(structure: Structure, objective: Objective, weight: float) -> 
     model, shop = structure.model, structure.shop
     latest = max(int(structure.latest.max()), 0)
     makespan = model.new_int_var(0, latest, "")
-    model.add_max_equality(makespan, [structure.ends[last] for last in shop.last])
+    model.add_max_equality(makespan, structure.job_ends)
     objective.add(weight * structure.grid.tick, makespan, latest)
     # Redundant, but it lets the linear relaxation balance the machines' loads.
     for machine in range(shop.machine_count) if not structure.pooled else ():
@@ -107,7 +116,7 @@ def _add_makespan(structure: Structure, objective: Objective, weight: float) -> 
 
 
 def _add_max_tardiness(structure: Structure, objective: Objective, weight: float) -> None:
-    model, costs, grid, shop = structure.model, structure.costs, structure.grid, structure.shop
+    model, costs, grid = structure.model, structure.costs, structure.grid
     jobs = np.flatnonzero((costs.job_weight > 0) & (costs.due < structure.latest.max() * grid.tick))
     if not len(jobs):
         return
@@ -116,8 +125,9 @@ def _add_max_tardiness(structure: Structure, objective: Objective, weight: float
     most = math.ceil(weights.max() / step * (latest - min(int(grid.down(costs.due.min())), 0)))
     worst = model.new_int_var(0, most, "")
     for job, share in zip(jobs, np.floor(weights / step + 1e-9).astype(int).tolist(), strict=True):
-        end, date = structure.ends[shop.last[job]], _overdue_from(structure, int(job))
-        add_at_least_zero(model, [(1.0, worst, most), (-share, end, latest)], share * date)
+        end, date = structure.job_ends[job], _overdue_from(structure, int(job))
+        rule = add_at_least_zero(model, [(1.0, worst, most), (-share, end, latest)], share * date)
+        rule.only_enforce_if(conditions(structure.present[job]))
     objective.add(weight * step * grid.tick, worst, most)
 
 
@@ -131,9 +141,10 @@ def _add_moves(structure: Structure, objective: Objective, weight: float) -> Non
     model = structure.model
     for operation, (machine, start) in structure.shop.previous.items():
         moved = model.new_bool_var("")
+        stays = conditions(~moved, structure.present[structure.shop.job_of[operation]])
         ticks = structure.grid.around(start, structure.shop.tolerance.at(start))
-        model.add_linear_constraint(structure.starts[operation], *ticks).only_enforce_if(~moved)
-        model.add_bool_or([moved, structure.choices[operation].get(machine, False)])
+        model.add_linear_constraint(structure.starts[operation], *ticks).only_enforce_if(stays)
+        model.add_bool_or([structure.choices[operation].get(machine, False)]).only_enforce_if(stays)
         objective.add(weight, moved)
 
 

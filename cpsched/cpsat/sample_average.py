@@ -16,7 +16,13 @@ from cpsched.cpsat.linear import Objective
 from cpsched.cpsat.parameters import Effort, new_solver
 from cpsched.cpsat.runner import run
 from cpsched.numeric.costs import Costs
-from cpsched.numeric.sampling import duration_rows, overall_weight, stratified, term_weights
+from cpsched.numeric.sampling import (
+    duration_rows,
+    overall_weight,
+    stratified,
+    stratified_length,
+    term_weights,
+)
 from cpsched.problem.distributions import Floats
 from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
@@ -52,7 +58,7 @@ class _SampleModel:
         self.model = cp_model.CpModel()
         self.objective = Objective(costs.constant - float(costs.credits.max(axis=1).sum()))
         times, rows = duration_rows(shop)
-        drawn = np.array([stratified(time, rng, count, draws) for time, draws in times]).clip(0)
+        drawn = np.array([stratified_length(length, rng, count) for length in times])
         jobs = shop.problem.jobs
         dates = np.array(
             [stratified(j.due, rng, count) if j.due else [math.inf] * count for j in jobs]

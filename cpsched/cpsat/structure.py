@@ -11,7 +11,9 @@ from ortools.sat.python import cp_model
 from cpsched.cpsat.runner import OutOfTimeError
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.grid import Grid
-from cpsched.numeric.shop import ALWAYS, Ints, Plan
+from cpsched.numeric.options import options_of
+from cpsched.numeric.shop import Ints, Plan
+from cpsched.problem.windows import ALWAYS
 from cpsched.runtime.clock import Clock
 
 EMPTY = -1  # stands for the idle machine before the first operation and after the last
@@ -37,7 +39,7 @@ class _Option(NamedTuple):
 def is_pooled(costs: Costs) -> bool:
     """Whether the machines can be one resource of many units, which leaves them no symmetry."""
     shop = costs.shop
-    if len(shop.classes) > 1 or shop.machine_count == 1 or shop.has_history:
+    if shop.is_plant or len(shop.classes) > 1 or shop.machine_count == 1 or shop.has_history:
         return False
     return shop.single_stage if needs_arcs(costs) else bool(shop.shortest.min() > 0)
 
@@ -48,8 +50,21 @@ def needs_arcs(costs: Costs) -> bool:
 
 def model_size(costs: Costs) -> int:
     """About how many choices the model has."""
-    loads = costs.shop.eligible.sum(axis=0)[: 1 if is_pooled(costs) else None]
-    return int((loads**2).sum() if needs_arcs(costs) else loads.sum())
+    shop = costs.shop
+    loads = shop.eligible.sum(axis=0)[: 1 if is_pooled(costs) else None]
+    if not shop.is_plant:
+        return int((loads**2).sum() if needs_arcs(costs) else loads.sum())
+    options, loads = options_of(shop), loads[: shop.machine_count]
+    instants = np.bincount(options.machine[options.length == 0], minlength=len(loads) + 1)[
+        : len(loads)
+    ]
+    pairs = loads @ (loads if shop.has_setups or shop.problem.permutation else instants)
+    # Work that pauses has two choices for each window, and there are more of those with more work.
+    windows = max(
+        np.count_nonzero(own.before[:-1] < shop.shortest.sum() / max(shop.machine_count, 1) * 2)
+        for own in options.calendars
+    )
+    return int(len(options.length) + pairs + 2 * shop.size * windows * shop.problem.pauses)
 
 
 class Structure:
@@ -92,6 +107,19 @@ class Structure:
         self._add_machines()
         if self.shop.problem.shifts:
             self._add_shifts()
+        self.job_ends = [self.ends[last] for last in self.shop.last]
+        self.present: list[Any] = [True] * self.shop.job_count
+
+    def credits(self, job: int) -> list[tuple[float, Any]]:
+        """What the job saves if its units leave one by one, each amount with its literal."""
+        choices = self.choices[self.shop.last[job]].items()
+        return [(self.costs.credits[job, machine], chosen) for machine, chosen in choices]
+
+    def decisions(self, plan: Plan) -> Iterator[tuple[int, Any, int]]:
+        """Operations, their literals, and the values that those have in a plan."""
+        for operation, choices in enumerate(self.choices):
+            for machine, chosen in choices.items() if len(choices) > 1 else ():
+                yield operation, chosen, int(machine == plan.machine[operation])
 
     def check_clock(self) -> None:
         if not self._clock.running:

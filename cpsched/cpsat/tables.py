@@ -99,7 +99,7 @@ class Tables:
         self.unit = 10.0 ** math.floor(math.log10(max(scale, 1e-3) * 1e-5 / self._share))
         # Costs are cut off here, which keeps CP-SAT's numbers small and is still a floor.
         self.most = int(4 * max(scale, 1e-3) / self.unit)
-        self._ends = [shop.ends(plan)[shop.last] for plan in precision.anchors]
+        self._ends = [shop.completions(plan) for plan in precision.anchors]
         self._variances = [
             costs.accumulated_variance(plan)
             for plan in precision.anchors
@@ -145,8 +145,8 @@ class Tables:
     def value(self, plan: Plan) -> float:
         """What the model makes of a plan."""
         costs, shop = self.costs, self.costs.shop
-        ends, variances = shop.ends(plan)[shop.last], costs.accumulated_variance(plan)
-        jobs = np.flatnonzero(costs.curved).tolist()
+        ends, variances = shop.completions(plan), costs.accumulated_variance(plan)
+        jobs = np.flatnonzero(costs.curved & shop.accepted(plan)).tolist()
         curves = sum(self.along(job, ends[[job]], variances[job])[0] for job in jobs)
         return costs.uncurved_value(plan) + float(curves)
 

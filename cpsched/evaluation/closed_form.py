@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-from cpsched.evaluation.feasibility import Step
 from cpsched.evaluation.lateness import Completion
-from cpsched.problem.data import Problem
-from cpsched.problem.distributions import Distribution, Erlang, Normal
-from cpsched.problem.terms import waits_for_plan
+from cpsched.evaluation.run import Run, Wait
+from cpsched.problem.distributions import Distribution, Erlang, Fixed, Normal
 from cpsched.problem.tolerance import rounding_slack
 
 _MIXED = "mixed"
@@ -47,14 +45,7 @@ def sum_family(time: Distribution) -> str | float:
     return "normal" if isinstance(time, Normal) else _MIXED
 
 
-def earliest_allowed(problem: Problem, step: Step, waits: bool) -> float:
-    """The time before which a step does not start, however fast the others are."""
-    if step.operation.started is not None:
-        return step.operation.started
-    return step.entry.start if waits else max(step.job.release, problem.now)
-
-
-def _at(time: float) -> TimeSum:
+def at_time(time: float) -> TimeSum:
     return TimeSum(time, 0.0, time, time)
 
 
@@ -67,23 +58,21 @@ def _surely_latest(candidates: list[TimeSum | None]) -> TimeSum | None:
     return latest if all(other is latest or other.high <= floor for other in known) else None
 
 
-def completion_sums(problem: Problem, steps: list[Step]) -> list[TimeSum | None]:
-    """Each job's completion as a sum, or None where a random operation can wait."""
-    ends: list[TimeSum | None] = [_at(0.0)] * len(problem.jobs)
-    if not problem.random_times:
-        for step in steps:
-            ends[step.job_index] = _at(step.entry.end)
-        return ends
-    waits = waits_for_plan(problem)
-    free: dict[str, TimeSum | None] = {}
-    for step in steps:
-        entry, before = step.entry, step.predecessor
-        machine = free.get(entry.machine, _at(0.0))
-        candidates = [machine and machine.plus(step.setup)]
-        candidates.append(_at(earliest_allowed(problem, step, waits)))
-        follows_own = before and (before.job, before.operation) == (entry.job, entry.operation - 1)
-        if entry.operation > 0 and not follows_own:
-            candidates.append(ends[step.job_index])
-        start = _surely_latest(candidates)
-        ends[step.job_index] = free[entry.machine] = start and start.plus(step.duration, step.draws)
-    return ends
+def completion_sums(run: Run) -> dict[int, TimeSum | None]:
+    """By job, its completion as a sum, or None where a random operation can wait or pause."""
+    steps = run.steps
+    times: dict[tuple[int, bool], TimeSum] = {}
+
+    def after(wait: Wait, gap: Distribution) -> TimeSum | None:
+        time = None if wait.to_end else times.get((wait.source, wait.from_end))
+        return time and time.plus(gap)
+
+    for index, *circle in () if run.problem.pauses else run.groups:
+        step, freed = steps[index], run.machine[index]
+        candidates = [after(freed, step.setup) if freed else at_time(0.0).plus(step.setup)]
+        candidates.append(at_time(run.floors[index]))
+        candidates += [after(wait, Fixed(wait.lag)) for wait in run.others[index]]
+        if not circle and (start := _surely_latest(candidates)):
+            times[index, False] = start
+            times[index, True] = start.plus(*step.length[:2]).plus(step.length.fixed)
+    return {s.job_index: times.get((index, True)) for index, s in enumerate(steps) if s.ends_job}

@@ -5,20 +5,17 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cpsched.evaluation.exact_times import with_exact_times
-from cpsched.evaluation.feasibility import (
-    Step,
-    Violation,
-    running_order,
-    structural_violations,
-    timing_violations,
-)
+from cpsched.evaluation.feasibility import rejected_jobs, structural_violations, timing_violations
+from cpsched.evaluation.limit_risks import limit_notes, limit_risks
 from cpsched.evaluation.overtime import overtime, overtime_notes
 from cpsched.evaluation.simulation import block_size
+from cpsched.evaluation.steps import Step, Violation, running_order
 from cpsched.evaluation.valuation import Valuation
 from cpsched.problem.cost_scale import rate_of_origin
-from cpsched.problem.data import Job, Problem, Schedule
+from cpsched.problem.data import Job, Problem
 from cpsched.problem.dates import dated_rows
 from cpsched.problem.origin import from_origin, origin_between, rows_since
+from cpsched.problem.schedule import Schedule
 from cpsched.problem.terms import TERMS, Measure, risk_class
 
 if TYPE_CHECKING:
@@ -42,10 +39,12 @@ class Evaluation:
     seed: int = 0
     job_rows: tuple[dict[str, Any], ...] = field(default=(), repr=False)
     overtime: dict[str, Any] | None = field(default=None, repr=False)
+    rejected: tuple[str, ...] = field(default=(), repr=False)
+    limit_risks: tuple[dict[str, Any], ...] = field(default=(), repr=False)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return overtime_notes(self.overtime)
+        return overtime_notes(self.overtime) + limit_notes(self.limit_risks)
 
     @property
     def feasible(self) -> bool:
@@ -64,6 +63,7 @@ class Evaluation:
         return document
 
     def to_dict(self) -> dict[str, Any]:
+        extras = {key: list(getattr(self, key)) for key in ("rejected", "limit_risks", "notes")}
         return {
             "feasible": self.feasible,
             "violations": [asdict(violation) for violation in self.violations],
@@ -71,7 +71,7 @@ class Evaluation:
             "evaluation": self.method_document(),
             "terms": self.terms,
             "jobs": list(self.job_rows),
-        } | ({"overtime": self.overtime, "notes": list(self.notes)} if self.overtime else {})
+        } | {key: value for key, value in ({"overtime": self.overtime} | extras).items() if value}
 
 
 def evaluate(
@@ -87,12 +87,16 @@ def evaluate(
     if violations:
         return Evaluation(violations)
     valuation, origin = Valuation(moved, steps, seed), origin_between(problem, moved)
-    promised = [i for i, job in enumerate(problem.jobs) if job.service_level is not None]
+    promised = [i for i in valuation.last_steps if problem.jobs[i].service_level is not None]
     uncertain_promise = any(Measure.TARDY not in valuation.exact_jobs[i] for i in promised)
-    details_need_samples = with_jobs and (None in valuation.laws or not valuation.has_exact_terms)
+    details_need_samples = with_jobs and (
+        None in valuation.laws.values() or not valuation.has_exact_terms
+    )
     if not valuation.is_exact or uncertain_promise or details_need_samples:
         _simulate(valuation, samples, uncertain_promise)
-    rows = [_job_row(valuation, i, job, origin) for i, job in enumerate(problem.jobs) if with_jobs]
+    rows = [
+        _job_row(valuation, i, problem.jobs[i], origin) for i in valuation.last_steps if with_jobs
+    ]
     terms = {
         name: value + (origin and origin * rate_of_origin(problem, TERMS[name]))
         for name, value in valuation.terms().items()
@@ -106,7 +110,9 @@ def evaluate(
         samples=valuation.objective_samples.count,
         seed=seed,
         job_rows=tuple(dated_rows(rows, ("completion", "due"), problem.calendar)),
-        overtime=overtime(moved, steps, seed) if with_jobs else None,
+        overtime=overtime(valuation.run, seed) if with_jobs else None,
+        rejected=rejected_jobs(problem, schedule),
+        limit_risks=limit_risks(valuation.run, seed) if with_jobs else (),
     )
 
 
@@ -129,7 +135,7 @@ def checked_steps(problem: Problem, schedule: Schedule) -> Checked:
 
 
 def _simulate(valuation: Valuation, samples: int | None, has_promises: bool) -> None:
-    draws = sum(min(step.draws, 200) + (step.setup.variance > 0) for step in valuation.steps)
+    draws = sum(min(step.length.draws, 200) + (step.setup.variance > 0) for step in valuation.steps)
     affordable = min(_MOST_SAMPLES, _MOST_DRAWS // draws)
     least = min(affordable, 100_000 if has_promises else 20_000)
     done = valuation.objective_samples

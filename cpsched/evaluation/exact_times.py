@@ -9,38 +9,47 @@ import bisect
 import heapq
 import math
 
-from cpsched.evaluation.feasibility import Step, window_of
-from cpsched.problem.data import Entry, Problem
+from cpsched.evaluation.rules.hours import after_setup, open_time, window_at
+from cpsched.evaluation.steps import Step, linked_steps
+from cpsched.problem.data import Problem
+from cpsched.problem.schedule import Entry, in_mode
 
 
 def with_exact_times(problem: Problem, steps: list[Step]) -> list[Step]:
     exact = list(steps)
-    ready: dict[int, float] = {}
-    last: dict[str, Entry] = {}
-    staff = _Staff(problem) if problem.shifts else None
+    awaited: dict[int, list[tuple[int, bool, float]]] = {}
+    for source, target, link in linked_steps(problem, steps):
+        if not (link.is_limit or link.target.is_end):
+            awaited.setdefault(target, []).append((source, link.source.is_end, link.lag))
+    staff = _Staff(problem) if problem.shifts and not problem.pauses else None
     for index in _by_start(steps) if staff else range(len(steps)):
         step = steps[index]
-        entry, before = step.entry, last.get(step.entry.machine)
-        length, slack = step.duration.mean * step.draws, problem.tolerance.of_row(entry.end)
-        if abs(entry.end - entry.start - length) <= slack:
-            start = step.operation.started
-            if start is None:
-                free = (before.end if before else 0.0) + step.setup.mean
-                start = _start(problem, step, max(free, ready.get(step.job_index, 0.0)), slack)
-                start = staff.room(start, entry.start + slack) if staff and length else start
-            if abs(start - entry.start) <= slack:
-                entry = Entry(entry.job, entry.operation, entry.machine, start, start + length)
+        entry, length = step.entry, step.length.mean
+        slack, start = problem.tolerance.of_row(entry.end), step.operation.started
+        if start is None:
+            free = 0.0 if step.on_machine is None else exact[step.on_machine].entry.end
+            times = [exact[i].time(is_end) + lag for i, is_end, lag in awaited.get(index, ())]
+            if step.in_job is not None:
+                times.append(exact[step.in_job].entry.end + step.operation.min_wait)
+            start = _start(problem, step, max([after_setup(problem, step, free), *times]), slack)
+            start = staff.room(start, entry.start + slack) if staff and length else start
+        end = start + length
+        if problem.pauses and abs(entry.end - end) > slack and not step.has_started:
+            end = float(open_time(problem, step).after(start, length))
+        spans_right = abs((entry.end - entry.start) - (end - start)) <= slack
+        if spans_right and abs(start - entry.start) <= slack:
+            entry = in_mode(Entry(*entry[:3], start, end), entry.mode)
+            exact[index] = Step(entry, *step[1:])
         if staff:
             staff.take(entry.end)
-        ready[step.job_index], last[entry.machine] = entry.end, entry
-        exact[index] = Step(entry, *step[1:-1], before)
     return exact
 
 
 def _start(problem: Problem, step: Step, free: float, slack: float) -> float:
     typed, earliest = step.entry.start, max(free, step.job.release, problem.now)
-    if problem.has_calendars and (window := window_of(problem, step.entry)):
-        earliest = max(earliest, window[0])
+    if problem.has_calendars:
+        window = window_at(problem, open_time(problem, step).windows, typed, step.entry.end)
+        earliest = max(earliest, window[0]) if window else earliest
     return earliest if -slack <= typed - earliest <= problem.tolerance.at(typed) else typed
 
 
@@ -48,7 +57,7 @@ def _by_start(steps: list[Step]) -> list[int]:
     """In order of their starts, but never ahead of an earlier step of the job or the machine."""
     turns, latest = [], dict[object, float]()
     for step in steps:
-        keys = step.job_index, step.entry.machine
+        keys = step.job_index, step.entry.machine or step.job_index
         turns.append(max(step.entry.start, *(latest.get(key, -math.inf) for key in keys)))
         latest |= dict.fromkeys(keys, turns[-1])
     return sorted(range(len(steps)), key=turns.__getitem__)

@@ -1,49 +1,70 @@
-"""Operations that are longer than any stretch in which they could run."""
+"""Operations that no schedule has room for, whatever the others do."""
 
-import itertools
 import math
 from collections.abc import Iterator
 
-from cpsched.problem.data import Machine, Problem, Window
-from cpsched.problem.parsing import merge_windows
-
-
-def _longest_stretch(problem: Problem, machine: Machine) -> Window:
-    windows = ((0.0, math.inf),) if machine.available is None else machine.available
-    if problem.shifts:
-        steps = itertools.pairwise([*problem.staffing, (math.inf, 0)])
-        staffed = merge_windows([(begin, end) for (begin, staff), (end, _) in steps if staff])
-        windows = tuple(_overlaps(windows, staffed))
-    return max(windows, key=lambda window: window[1] - window[0], default=(0.0, 0.0))
-
-
-def _overlaps(first: tuple[Window, ...], second: tuple[Window, ...]) -> Iterator[Window]:
-    left = right = 0
-    while left < len(first) and right < len(second):
-        yield max(first[left][0], second[right][0]), min(first[left][1], second[right][1])
-        left, right = (left + 1, right) if first[left][1] < second[right][1] else (left, right + 1)
+from cpsched.evaluation.rules.hours import closed_violations, shift_violations
+from cpsched.evaluation.steps import Step
+from cpsched.problem.data import Job, Mode, Operation, Problem
+from cpsched.problem.length import NO_TIME
+from cpsched.problem.open_time import hours_of, settled_time
+from cpsched.problem.rules.precedences import required_jobs
+from cpsched.problem.schedule import Entry
 
 
 def misfits(problem: Problem) -> Iterator[str]:
     """Each is enough to make the problem infeasible."""
     if not problem.has_calendars:
         return
-    lengths, room = {}, {}
-    for machine in problem.machines:
-        opens, closes = _longest_stretch(problem, machine)
-        lengths[machine.name] = max(closes - opens, 0.0)
-        room[machine.name] = lengths[machine.name] + 2 * problem.tolerance.of_row(closes)
-    for job in problem.jobs:
-        for step, operation in enumerate(job.operations):
-            needs = (
-                (m, job.draws(operation) * operation.duration_on(m).mean)
-                for m in operation.machines
-            )
-            over = list(itertools.takewhile(lambda need: need[1] > room[need[0]], needs))
-            if len(over) == len(operation.machines) and operation.started is None:
-                name, length = min(over, key=lambda need: need[1] - lengths[need[0]])
-                stretch = "staffed stretch" if problem.shifts else "window"
-                yield (
-                    f"job {job.name!r} operation {step} takes {length:.6g} and fits no {stretch}: "
-                    f"the longest on {name!r} is {lengths[name]:.6g}"
+    required, history = required_jobs(problem), []
+    for index, job in enumerate(problem.jobs):
+        for number, step in enumerate(job.operations if job.name in required else ()):
+            if step.started is not None:
+                way = step.ways()[0][1]
+                length = problem.length(job, step, way)
+                entry = Entry(
+                    job.name, number, way.machine, step.started, step.started + length.mean
                 )
+                history.append(
+                    Step(entry, index, job, step, way, length, NO_TIME, None, None, False)
+                )
+            elif fault := _misfit(problem, job, step):
+                yield f"job {job.name!r} operation {number} {fault}"
+    if any(closed_violations(problem, history)) or any(
+        shift_violations(problem, _shortened(problem, history))
+    ):
+        yield "work that has started lies outside its machine's windows or the shifts"
+
+
+def _shortened(problem: Problem, steps: list[Step]) -> list[Step]:
+    """Recorded times may overlap by the tolerance."""
+    starts = (step.entry.start + problem.tolerance.of_row(step.entry.end) for step in steps)
+    return [
+        step._replace(entry=step.entry._replace(start=min(start, step.entry.end)))
+        for step, start in zip(steps, starts, strict=True)
+    ]
+
+
+def _misfit(problem: Problem, job: Job, step: Operation) -> str | None:
+    nearest: tuple[float, float, float, Mode] | None = None
+    for _, way in step.ways():
+        length = problem.length(job, step, way).mean
+        hours = hours_of(problem).of(way, length > 0)
+        room = float(hours.before[-1]) if problem.pauses else hours.longest
+        closes = hours.windows[-1][1] if hours.windows else 0.0
+        endless = problem.pauses and problem.has_timetables and closes > settled_time(problem)
+        if endless or length <= room + 3 * problem.tolerance.of_row(
+            closes if closes < math.inf else 0.0
+        ):
+            return None
+        if nearest is None or length - room < nearest[0]:
+            nearest = length - room, length, room, way
+    assert nearest is not None
+    _, length, room, way = nearest
+    timed = [name for name, _ in way.needs if problem.resource_named[name].has_hours]
+    where = " with ".join(map(repr, filter(None, (way.machine, *timed))))
+    if problem.pauses:
+        return f"takes {length:.6g}, and all the open time of {where or 'the shifts'} is {room:.6g}"
+    stretch = "staffed stretch" if problem.shifts else "window"
+    longest = f"the longest on {where}" if where else "the longest"
+    return f"takes {length:.6g} and fits no {stretch}: {longest} is {room:.6g}"

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from cpsched.evaluation.evaluator import checked_steps
 from cpsched.evaluation.simulation import Average
 from cpsched.evaluation.valuation import Valuation
-from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.data import Problem
+from cpsched.problem.schedule import Schedule
 
 
 def paired_half_widths(

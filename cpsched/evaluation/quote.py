@@ -7,16 +7,17 @@ import numpy as np
 from scipy import special
 
 from cpsched.evaluation.evaluator import checked_steps
-from cpsched.evaluation.feasibility import Step
 from cpsched.evaluation.lateness import Completion, WeightedLateness, first_time
+from cpsched.evaluation.run import Run
 from cpsched.evaluation.simulation import Scenarios
 from cpsched.evaluation.valuation import Valuation
 from cpsched.problem import fields
-from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.data import Problem
 from cpsched.problem.dates import dated_rows
 from cpsched.problem.distributions import Distribution, Floats
 from cpsched.problem.errors import InputError
 from cpsched.problem.origin import origin_between
+from cpsched.problem.schedule import Schedule
 from cpsched.problem.terms import RISKY_FROM
 
 if TYPE_CHECKING:
@@ -50,9 +51,10 @@ def quote(problem: Problem, schedule: Schedule, service_level: float, seed: int 
     if violations:
         raise InputError(f"the schedule is infeasible, so it promises nothing: {violations[0]}")
     valuation, origin = Valuation(moved, steps, seed), origin_between(problem, moved)
-    simulated = _simulated(moved, steps, level, seed) if None in valuation.laws else {}
+    simulated = _simulated(valuation.run, level, seed) if None in valuation.laws.values() else {}
     rows = []
-    for job, step, law in zip(problem.jobs, valuation.last_steps, valuation.laws, strict=True):
+    for index, step in valuation.last_steps.items():
+        job, law = problem.jobs[index], valuation.laws[index]
         promise, move, safe_move = (
             simulated[step.job_index] if law is None else _exact(moved, law, step.job.due, level)
         )
@@ -81,13 +83,12 @@ def _exact(
     return [law.quantile(level), move(level), move(_SAFE_LEVEL)]
 
 
-def _simulated(
-    problem: Problem, steps: list[Step], level: float, seed: int
-) -> dict[int, list[float]]:
+def _simulated(run: Run, level: float, seed: int) -> dict[int, list[float]]:
+    problem, steps = run.problem, run.steps
     size = int(np.clip(min(2e7 / len(problem.jobs), 6e7 / len(steps)), 4000, 200_000))
     scenarios, figures = Scenarios(seed, _QUOTE_BLOCK, size), {}
     rank, safe_rank = _assured_rank(size, level), _assured_rank(size, _SAFE_LEVEL)
-    for step, ends in scenarios.completions(problem, steps):
+    for step, ends in scenarios.completions(run):
         late = np.maximum(scenarios.lateness(problem, step, ends), 0.0)
         figures[step.job_index] = [_kth(ends, rank), _kth(late, rank), _kth(late, safe_rank)]
     return figures

@@ -2,19 +2,22 @@
 
 import math
 import zlib
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from cpsched.evaluation.closed_form import earliest_allowed
-from cpsched.evaluation.feasibility import Step
+from cpsched.evaluation.run import Run
+from cpsched.evaluation.steps import Step
 from cpsched.problem.data import Problem
 from cpsched.problem.distributions import Distribution, Floats
-from cpsched.problem.terms import waits_for_plan
+from cpsched.problem.open_time import end_of_started
 
 Z_95 = 1.959964
-_DURATION, _SETUP, _DUE = range(3)
+_DURATION, _SETUP, _DUE, _FIXED = range(4)
+Times = dict[int, tuple[Floats, Floats]]  # starts and ends, by step
 
 
 def block_size(problem: Problem) -> int:
@@ -36,27 +39,58 @@ class Scenarios:
         rng = np.random.default_rng([zlib.crc32(b"evaluation"), self.seed, self.block, *stream])
         return time.sample_sum(rng, self.size, count)
 
-    def completions(self, problem: Problem, steps: list[Step]) -> Iterator[tuple[Step, Floats]]:
-        return ((step, end) for step, end in self.ends(problem, steps) if step.ends_job)
+    def completions(self, run: Run) -> Iterator[tuple[Step, Floats]]:
+        ends = ((run.steps[index], end) for index, _, end in self.times(run))
+        return ((step, end) for step, end in ends if step.ends_job)
 
-    def ends(self, problem: Problem, steps: list[Step]) -> Iterator[tuple[Step, Floats]]:
-        """Each step and its end in every scenario. Negative draws count as 0."""
-        waits = waits_for_plan(problem)
-        zero = np.zeros(self.size)
-        free: dict[str, Floats] = {}
-        ready: dict[int, Floats] = {}
-        for step in steps:
-            stream = step.job_index, step.entry.operation
-            setup = np.maximum(self.draw(step.setup, 1, _SETUP, *stream), 0.0)
-            end = np.maximum(
-                free.get(step.entry.machine, zero) + setup, ready.pop(step.job_index, zero)
-            )
-            np.maximum(end, earliest_allowed(problem, step, waits), out=end)
-            end += np.maximum(self.draw(step.duration, step.draws, _DURATION, *stream), 0.0)
-            free[step.entry.machine] = end
-            if not step.ends_job:
-                ready[step.job_index] = end
-            yield step, end
+    def times(self, run: Run) -> Iterator[tuple[int, Floats, Floats]]:
+        """Each step's start and end in every scenario."""
+        awaited = Counter(source for i in range(len(run.steps)) for source in run.sources(i))
+        times: Times = {}
+        for group in run.groups:
+            drawn = {index: self._setup_and_work(run.steps[index]) for index in group}
+            # Jobs that swap machines start together, when the last of them can.
+            for _ in range(1 if len(group) == 1 else 2 * len(group) + 20 * run.problem.pauses):
+                for index in group:
+                    times[index] = self._timed(run, index, times, *drawn[index])
+            for index in group:
+                yield index, *times[index]
+            sources = [source for index in group for source in run.sources(index)]
+            awaited.subtract(sources)
+            for index in {*sources, *group}:
+                if not awaited[index]:
+                    del times[index]
+
+    def _setup_and_work(self, step: Step) -> tuple[Any, Any]:
+        """Negative draws count as 0."""
+        stream, length = (step.job_index, step.entry.operation), step.length
+        work = np.maximum(self.draw(length.unit, length.draws, _DURATION, *stream), 0.0)
+        if length.fixed.mean or length.fixed.variance:
+            work = work + np.maximum(self.draw(length.fixed, 1, _FIXED, *stream), 0.0)
+        return np.maximum(self.draw(step.setup, 1, _SETUP, *stream), 0.0), work
+
+    def _timed(
+        self, run: Run, index: int, times: Times, setup: Any, work: Any
+    ) -> tuple[Floats, Floats]:
+        problem, step, freed = run.problem, run.steps[index], run.machine[index]
+        free = times[freed.source][freed.from_end] if freed and freed.source in times else 0.0
+        start, least_end = np.full(self.size, run.floors[index]), None
+        for wait in run.others[index]:
+            time = times[wait.source][wait.from_end] if wait.source in times else -math.inf
+            if wait.to_end:
+                least_end = np.maximum(time + wait.lag, 0.0 if least_end is None else least_end)
+            else:
+                np.maximum(start, time + wait.lag if wait.lag else time, out=start)
+        if not problem.pauses:
+            np.maximum(start, free + setup, out=start)
+            start = start if least_end is None else np.maximum(start, least_end - work)
+            return start, start + work
+        if step.has_started:
+            return start, end_of_started(problem, step.way, start, work)
+        machine = run.hours.of_machine(step.entry.machine)
+        set_up = machine.after(free, setup) if np.any(setup) else free
+        hours = run.hours.of(step.way, step.length.mean > 0)
+        return hours.span(np.maximum(start, set_up), work, least_end)
 
     def lateness(self, problem: Problem, step: Step, completion: Floats) -> Floats:
         """Completion minus due date, and 0 within the tolerance. 0 without a due date."""

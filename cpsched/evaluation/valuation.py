@@ -8,17 +8,19 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from cpsched.evaluation.closed_form import completion_sums
-from cpsched.evaluation.feasibility import Step
+from cpsched.evaluation.closed_form import at_time, completion_sums
 from cpsched.evaluation.lateness import (
     Completion,
     WeightedLateness,
     expected_maximum,
     tardiness_moments,
 )
+from cpsched.evaluation.run import Run
 from cpsched.evaluation.simulation import Z_95, Average, Scenarios, block_size
-from cpsched.problem.data import NO_TIME, Problem
-from cpsched.problem.distributions import Floats
+from cpsched.evaluation.steps import Step
+from cpsched.problem.data import Problem
+from cpsched.problem.distributions import Distribution, Fixed, Floats
+from cpsched.problem.length import NO_TIME
 from cpsched.problem.terms import DUE_DATE_MEASURES, RISKY_FROM, RISKY_TO, TERMS, Measure, Term
 
 JobMeasures = dict[Measure, float]
@@ -29,7 +31,7 @@ def _completion_measures(problem: Problem, step: Step, end: float) -> JobMeasure
     if problem.batch_completion == "unit":
         # Units leave the last operation evenly spaced, so on average before the batch does.
         quantity = step.job.quantity
-        end -= step.duration.mean * step.draws * (quantity - 1) / (2 * quantity)
+        end -= step.length.run * (quantity - 1) / (2 * quantity)
     return {Measure.COMPLETION: end, Measure.FLOW_TIME: end - step.job.release}
 
 
@@ -54,14 +56,17 @@ class Valuation:
 
     def __init__(self, problem: Problem, steps: list[Step], seed: int) -> None:
         self.problem, self.steps, self.seed = problem, steps, seed
-        self.last_steps = sorted((s for s in steps if s.ends_job), key=lambda s: s.job_index)
-        self._sums = completion_sums(problem, steps)
-        self.laws = [
-            Completion.around(total.mean, problem.completion_noise)
+        # These are by job, for the jobs that are in the schedule.
+        self.last_steps = dict(sorted((s.job_index, s) for s in steps if s.ends_job))
+        self._sums = completion_sums(self.run) if problem.random_times else {}
+        for index, step in self.last_steps.items() if not problem.random_times else ():
+            self._sums[index] = at_time(step.entry.end)
+        self.laws = {
+            index: Completion.around(total.mean, problem.completion_noise)
             if total and not problem.random_times
             else total and total.law()
-            for total in self._sums
-        ]
+            for index, total in self._sums.items()
+        }
         self.objective_samples = Average()
         self._blocks = 0
         self._jobs: dict[int, _JobSamples] = defaultdict(
@@ -70,6 +75,10 @@ class Valuation:
         self._maxima = {measure: Average() for measure in _MAXIMA}
         self._terms = {name: TERMS[name] for name in problem.objective}
         self._exact = {name: self._exact_value(term) for name, term in self._terms.items()}
+
+    @cached_property
+    def run(self) -> Run:
+        return Run(self.problem, self.steps)
 
     @property
     def is_exact(self) -> bool:
@@ -80,42 +89,50 @@ class Valuation:
     def has_exact_terms(self) -> bool:
         return None not in self._exact.values()
 
-    def _lead(self, step: Step, end: float) -> float:
-        """The mean due date minus `end`; 0 within the tolerance, or without a due date."""
-        due = step.job.due
-        if due is None or abs(due.mean - end) <= self.problem.tolerance.at_due(due.mean):
+    def _lead(self, date: float | None, end: float) -> float:
+        """`date` minus `end`; 0 within the tolerance, or without a date."""
+        if date is None or abs(date - end) <= self.problem.tolerance.at_due(date):
             return 0.0
-        return due.mean - end
+        return date - end
 
     @cached_property
-    def _planned(self) -> list[JobMeasures]:
-        rows = []
-        for step in self.last_steps:
-            end = step.entry.end
-            lead = self._lead(step, end)
-            measures = _due_date_measures(float(lead < 0), max(-lead, 0.0) + 0.0, 0.0, lead)
-            rows.append(measures | _completion_measures(self.problem, step, end))
+    def _planned(self) -> dict[int, JobMeasures]:
+        rows = {}
+        for index, step in self.last_steps.items():
+            end, job = step.entry.end, step.job
+            lead = self._lead(job.due.mean if job.due else None, end)
+            row = _due_date_measures(float(lead < 0), max(-lead, 0.0) + 0.0, 0.0, lead)
+            if job.due_from is not None:
+                row[Measure.EARLINESS] = max(self._lead(job.due_from, end), 0.0)
+            rows[index] = row | _completion_measures(self.problem, step, end)
         return rows
 
     @cached_property
-    def exact_jobs(self) -> list[JobMeasures]:
+    def exact_jobs(self) -> dict[int, JobMeasures]:
         """For each job, the expected measures that have a closed form."""
-        rows = []
-        for step, total, law in zip(self.last_steps, self._sums, self.laws, strict=True):
+        rows = {}
+        for index, step in self.last_steps.items():
+            total, law, job = self._sums[index], self.laws[index], step.job
             row = _completion_measures(self.problem, step, total.mean) if total else {}
-            if step.job.due is None:
+            if job.due is None:
                 row |= _due_date_measures(0.0, 0.0, 0.0, 0.0)
             elif law is not None:
-                moments = tardiness_moments(law, step.job.due, self.problem.tolerance.due_base)
-                late, mean, variance = map(float, moments)
-                row |= _due_date_measures(late, mean, variance, self._lead(step, law.mean))
-            rows.append(row)
+                row |= self._against(law, job.due)
+                if job.due_from is not None:
+                    early = self._against(law, Fixed(job.due_from))
+                    row[Measure.EARLINESS] = early[Measure.EARLINESS]
+            rows[index] = row
         return rows
 
-    def _weighted_sum(self, term: Term, rows: list[JobMeasures]) -> float:
+    def _against(self, law: Completion, date: Distribution) -> JobMeasures:
+        moments = tardiness_moments(law, date, self.problem.tolerance.due_base)
+        late, mean, variance = map(float, moments)
+        return _due_date_measures(late, mean, variance, self._lead(date.mean, law.mean))
+
+    def _weighted_sum(self, term: Term, rows: dict[int, JobMeasures]) -> float:
         return math.fsum(
-            term.job_weight(self.problem, job) * row[term.measure]
-            for job, row in zip(self.problem.jobs, rows, strict=True)
+            term.job_weight(self.problem, self.problem.jobs[index]) * row[term.measure]
+            for index, row in rows.items()
         )
 
     def _exact_value(self, term: Term) -> float | None:
@@ -123,22 +140,30 @@ class Valuation:
             return math.fsum(step.setup.mean for step in self.steps)
         if term.measure is Measure.MOVED:
             return float(sum(_has_moved(self.problem, step) for step in self.steps))
+        if term.measure is Measure.REJECTION:
+            left_out = set(range(len(self.problem.jobs))) - self.last_steps.keys()
+            return self._weighted_sum(term, {index: {term.measure: 1.0} for index in left_out})
         if term.measure in _MAXIMA:
             return self._expected_maximum(term) if term.expected else self._planned_maximum(term)
         rows = self.exact_jobs if term.expected else self._planned
-        return self._weighted_sum(term, rows) if all(term.measure in row for row in rows) else None
+        known = all(term.measure in row for row in rows.values())
+        return self._weighted_sum(term, rows) if known else None
 
     def _planned_maximum(self, term: Term) -> float:
         if term.measure is Measure.MAKESPAN:
-            return max(step.entry.end for step in self.last_steps)
-        rows = zip(self.problem.jobs, self._planned, strict=True)
-        return max(job.weight * row[Measure.TARDINESS] for job, row in rows)
+            return max((step.entry.end for step in self.last_steps.values()), default=0.0)
+        jobs, rows = self.problem.jobs, self._planned.items()
+        return max(
+            (jobs[index].weight * row[Measure.TARDINESS] for index, row in rows), default=0.0
+        )
 
     def _expected_maximum(self, term: Term) -> float | None:
         problem, makespan = self.problem, term.measure is Measure.MAKESPAN
-        if problem.random_times:
+        if problem.random_times and self.steps:
             final = self._sums[self.steps[-1].job_index]
-            one_machine = len({step.entry.machine for step in self.steps}) == 1
+            one_machine = (
+                len({step.entry.machine or index for index, step in enumerate(self.steps)}) == 1
+            )
             return final.mean if makespan and one_machine and final else None
         dates = [job.due for job in problem.jobs if job.due and not makespan]
         if not problem.completion_noise and not any(due.variance for due in dates):
@@ -148,7 +173,7 @@ class Valuation:
                 WeightedLateness(1.0, law, NO_TIME)
                 if makespan or job.due is None
                 else WeightedLateness(job.weight, law, job.due)
-                for job, law in zip(problem.jobs, self.laws, strict=True)
+                for job, law in ((problem.jobs[index], law) for index, law in self.laws.items())
                 if law is not None and (makespan or job.due)
             ]
         )
@@ -164,7 +189,7 @@ class Valuation:
         ]
         total = np.zeros(scenarios.size)
         maxima = {measure: np.zeros(scenarios.size) for measure in _MAXIMA}
-        for step, end in scenarios.completions(self.problem, self.steps):
+        for step, end in scenarios.completions(self.run):
             values = self._record_job(step, end, scenarios.lateness(self.problem, step, end))
             np.maximum(maxima[Measure.MAKESPAN], end, out=maxima[Measure.MAKESPAN])
             worst = maxima[Measure.MAX_TARDINESS]
@@ -188,13 +213,15 @@ class Valuation:
         samples.completion.add(end)
         samples.tardy.add(tardy)
         samples.tardiness.add(tardiness)
-        samples.earliness.add(tardiness - late)
+        opens = step.job.due_from
+        earliness = tardiness - late if opens is None else np.maximum(opens - end, 0.0)
+        samples.earliness.add(earliness)
         return {
             Measure.COMPLETION: end,
             Measure.FLOW_TIME: end,
             Measure.TARDY: tardy,
             Measure.TARDINESS: tardiness,
-            Measure.EARLINESS: tardiness - late,
+            Measure.EARLINESS: earliness,
             Measure.TARDINESS_VARIANCE: (tardiness - samples.tardiness.mean) ** 2,
         }
 
@@ -238,7 +265,7 @@ class Valuation:
             elif term.measure in _MAXIMA:
                 values[name] = self._maxima[term.measure].mean
             else:
-                rows = [self.job_measures(index) for index in range(len(self.last_steps))]
+                rows = {index: self.job_measures(index) for index in self.last_steps}
                 values[name] = self._weighted_sum(term, rows)
         return values
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from cpsched.formats.options import ReadOptions
@@ -80,6 +81,31 @@ def _taillard(lines: Lines, _: ReadOptions) -> Iterator[Document]:
         yield _shop(machines, [[{_machine(m, first, machines): t} for m, t in p] for p in pairs])
 
 
+def _flow_shops(permutation: bool, lines: Lines, _: ReadOptions) -> Iterator[Document]:
+    """Taillard's, with a row of times for each machine."""
+    while lines:
+        _expect(len(lines[0]) >= 2, "the first line has the numbers of jobs and machines")
+        jobs, machines = _count(lines[0][0]), _count(lines[0][1], limits.MACHINES)
+        rows, lines = lines[1 : machines + 1], lines[machines + 1 :]
+        _expect(
+            [len(row) for row in rows] == [jobs] * machines, "a machine has a time for each job"
+        )
+        routes = [[{f"M{m}": row[job]} for m, row in enumerate(rows, 1)] for job in range(jobs)]
+        yield _shop(machines, routes) | {"permutation": permutation}
+
+
+def _open_shops(lines: Lines, options: ReadOptions) -> Iterator[Document]:
+    """Laid out as Taillard's job shops are, or with only the times, by job and machine."""
+    header, rows = lines[0], lines[1:]
+    if len(header) == 2 and [len(row) for row in rows] == [header[1]] * _count(header[0]):
+        routes = [[{f"M{m}": time} for m, time in enumerate(row, 1)] for row in rows]
+        documents = [_shop(_count(header[1], limits.MACHINES), routes)]
+    else:
+        documents = list(_taillard(lines, options))
+    for document in documents:
+        yield document | {"jobs": [job | {"route": "any_order"} for job in document["jobs"]]}
+
+
 def _flexible(lines: Lines, _: ReadOptions) -> Iterator[Document]:
     _expect(len(lines[0]) in (2, 3), "the first line has the numbers of jobs and machines")
     jobs, machines = _count(lines[0][0]), _count(lines[0][1], limits.MACHINES)
@@ -150,9 +176,25 @@ READERS: dict[str, Callable[[Lines, ReadOptions], Iterator[Document]]] = {
     "jobshop": _job_shops,
     "taillard": _taillard,
     "flexible": _flexible,
+    "permutation": partial(_flow_shops, True),
+    "flowshop": partial(_flow_shops, False),
+    "openshop": _open_shops,
     "weighted-tardiness": _weighted_tardiness,
     "common-due-date": _common_due_date,
 }
+
+
+def _set_aside(fitting: dict[str, list[Document]], text: str) -> list[str]:
+    """Version 0.1 read some shapes without asking, and they keep their meaning.
+
+    Only Taillard's open shops differ from his job shops by their titles.
+    """
+    if {"taillard", "openshop"} <= fitting.keys() and re.search(
+        r"number of jobs|open", text[:300], re.IGNORECASE
+    ):
+        return []
+    later = [name for name in ("permutation", "flowshop", "openshop") if name in fitting]
+    return [name for name in later if fitting.pop(name)] if len(later) < len(fitting) else []
 
 
 def benchmark_document(text: str, options: ReadOptions) -> Document:
@@ -167,6 +209,7 @@ def benchmark_document(text: str, options: ReadOptions) -> Document:
             misfit = str(error)
     if options.format and not fitting:
         raise InputError(f"is not in the {options.format} format: {misfit}; check --format")
+    others = [] if options.format else _set_aside(fitting, text)
     if len(fitting) != 1:
         raise InputError(
             f"its format is not clear; name it with --format ({', '.join(fitting or READERS)}), "
@@ -180,4 +223,8 @@ def benchmark_document(text: str, options: ReadOptions) -> Document:
     if name == "common-due-date":
         chosen += f", due date {documents[number - 1]['jobs'][0]['due']} (--due-factor)"
     options.note(f"Read in the {name} format{chosen}.")
+    for other in others:
+        options.note(
+            f"The {other} format has this shape too; name it with --format if it is meant."
+        )
     return documents[number - 1]

@@ -72,6 +72,7 @@ def result_sheets(result: Result, as_dates: bool) -> dict[str, list[list[Any]]]:
     summary: list[list[Any]] = [["figure", "value"], ["status", result.status]]
     summary += [[key, getattr(result, key)] for key in ("objective", "lower_bound", "gap")]
     summary += [list(item) for item in (result.evaluation | result.terms).items()]
+    summary += [["rejected", job] for job in result.rejected]
     summary += [["note", note] for note in result.notes]
     schedule, jobs = grid(result.schedule_rows(), as_dates), grid(result.job_rows, as_dates)
     return {"schedule": schedule, "jobs": jobs, "summary": summary}

@@ -83,6 +83,7 @@ SCHEDULE = _vocabulary(
     end="endtime finish finishtime finished completion",
     start_date="",
     end_date="",
+    mode="",
 )
 SHEETS = _vocabulary(
     jobs="job orders order", operations="routing routings", machines="machine resources lines",

@@ -115,7 +115,7 @@ def _machines(sheet: Sheet, options: ReadOptions) -> dict[str, dict[str, Any]]:
         if window != [None, None]:
             window = [window[0] or 0.0, row.needed("end", window[1])]
             with located(row.place):
-                parse_machine({"name": name, "available": [window]})
+                parse_machine({"name": name, "available": [window]}, ())
             machine.setdefault("available", []).append(window)
     return machines
 

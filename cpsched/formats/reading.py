@@ -12,6 +12,7 @@ from cpsched.formats.files import parse_json, read_bytes
 from cpsched.formats.headers import is_known_header
 from cpsched.formats.options import ReadOptions
 from cpsched.formats.problem_tables import tables_document
+from cpsched.formats.projects import is_project, project_document
 from cpsched.formats.sheets import Sheet, frame_sheet, text_sheet, workbook_sheets
 from cpsched.problem import fields, limits
 from cpsched.problem.data import Problem
@@ -19,7 +20,7 @@ from cpsched.problem.errors import InputError, located, shown
 from cpsched.problem.parsing import parse_problem
 from cpsched.solving.result import RESULT_FORMAT, Result, parse_result
 
-FORMATS = ("json", "table", *READERS)
+FORMATS = ("json", "table", *READERS, "psplib")
 _TEXT_TABLES = (".csv", ".tsv", ".tab")
 
 
@@ -41,7 +42,9 @@ def load(path: Path, options: ReadOptions) -> list[Sheet] | dict[str, Any] | str
     if content.startswith(b"PK\x03\x04") or path.suffix.lower() == ".xlsx":
         return workbook_sheets(content)
     text, suffix = decode(content, options.encoding, options.note), path.suffix.lower()
-    if options.format in READERS:
+    if options.format in (*READERS, "psplib") or (
+        not options.format and suffix != ".json" and is_project(text[:200_000])
+    ):
         return text
     is_table = options.format == "table" or suffix in _TEXT_TABLES
     if options.format == "json" or (
@@ -123,7 +126,12 @@ def _problem_from(
         return parse_problem(document), "objective" in document
     if options.machines is not None:
         raise InputError("states its own machines; drop --machines")
-    if isinstance(content, str):
+    if isinstance(content, str) and (
+        options.format == "psplib" or (not options.format and is_project(content))
+    ):
+        options.note("Read in the psplib format.")
+        document = {"name": name} | project_document(content)
+    elif isinstance(content, str):
         document = {"name": name} | benchmark_document(content, options)
     elif content.get("format") == RESULT_FORMAT and isinstance(content.get("problem"), dict):
         document = content["problem"]

@@ -16,10 +16,11 @@ from cpsched.formats.sheets import Sheet, frame_sheet, tidied
 from cpsched.formats.table import Table, find_header
 from cpsched.numeric.sequencing import timed_sequences
 from cpsched.problem import fields
-from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.data import Problem
 from cpsched.problem.dates import time_of
 from cpsched.problem.errors import InputError, located
-from cpsched.problem.parsing import parse_schedule
+from cpsched.problem.open_time import hours_of
+from cpsched.problem.schedule import Schedule, parse_schedule
 from cpsched.solving.result import Result
 
 Rows = list[dict[str, Any]]
@@ -32,14 +33,15 @@ def read_schedule(problem: Problem, source: Any, options: ReadOptions) -> Schedu
         with located(source):
             return read_schedule(problem, _content(source, options), options)
     if (sheets := _sheets(source)) is not None:
-        rows = _table_rows(problem, sheets, ("job", "machine"), options)
+        on_machines = all(step.machines and not step.modes for step in problem.operations())
+        rows = _table_rows(problem, sheets, ("job", "machine")[: 1 + on_machines], options, True)
         return parse_schedule(_completed(problem, rows, options))
     if isinstance(source, Mapping) and "schedule" not in source:
         if not source or not any(name in problem.machine_index for name in source):
             raise InputError('there is no "schedule" list; give a result, or a table with a header')
         return timed_sequences(problem, source)
     schedule = parse_schedule(source["schedule"] if isinstance(source, Mapping) else source)
-    if not schedule:
+    if not schedule and any(job.rejection_cost is None for job in problem.jobs):
         raise InputError("the schedule is empty; give one with a row for each operation")
     return schedule
 
@@ -49,7 +51,7 @@ def read_progress(problem: Problem, source: Any, options: ReadOptions) -> Rows:
         with located(source):
             return read_progress(problem, _content(source, options), options)
     if (sheets := _sheets(source)) is not None:
-        rows = _table_rows(problem, sheets, ("job",), options)
+        rows = _table_rows(problem, sheets, ("job",), options, False)
         return [{key: value for key, value in row.items() if value is not None} for row in rows]
     if isinstance(source, Mapping):
         source = fields.record(source, ("progress",))["progress"]
@@ -84,7 +86,11 @@ def _sheets(source: Any) -> list[Sheet] | None:
 
 
 def _table_rows(
-    problem: Problem, sheets: list[Sheet], required: tuple[str, ...], options: ReadOptions
+    problem: Problem,
+    sheets: list[Sheet],
+    required: tuple[str, ...],
+    options: ReadOptions,
+    is_plan: bool,
 ) -> Rows:
     named = [s for s in sheets if headers.SHEETS.get(headers.plain(s.name)) == "schedule"]
     likely = named or [s for s in sheets if find_header(s, headers.SCHEDULE, required) is not None]
@@ -94,16 +100,17 @@ def _table_rows(
         options = replace(options, start=calendar.start, time_unit=calendar.unit)
     table = Table((likely or sheets)[0], headers.SCHEDULE, required, options)
     spellings = {"job": _spellings(problem.job_index), "machine": _spellings(problem.machine_index)}
-    rows = []
+    rows, has_modes = [], any(step.modes for step in problem.operations())
     for row in table:
         entry: dict[str, Any] = {"operation": row.number("operation")}
+        entry["mode"] = row.number("mode") if has_modes else None
         for key, known in spellings.items():
             name = row.needed(key, row.name(key)) if key in required else row.name(key)
             entry[key] = name and known.get(name, known.get(name.casefold(), name))
         for key in ("start", "end"):
             time = row.instant(key)
             entry[key] = row.instant(f"{key}_date") if time is None else time
-        if "machine" in required and {"start", "start_date"} & set(table.columns):
+        if is_plan and {"start", "start_date"} & set(table.columns):
             row.needed("start", entry["start"])
         rows.append(entry)
     return rows
@@ -119,15 +126,15 @@ def _spellings(names: Mapping[str, int]) -> dict[str, str]:
 
 def _completed(problem: Problem, rows: Rows, options: ReadOptions) -> Any:
     """Fill in what a short table leaves out: operation numbers, ends, or all the times."""
-    if not rows:
+    if not rows and any(job.rejection_cost is None for job in problem.jobs):
         raise InputError("the schedule is empty; give one with a row for each operation")
-    if all(row["start"] is None for row in rows):
+    if rows and all(row["start"] is None for row in rows):
         sequences: dict[str, list[str]] = {}
         for row in rows:
             sequences.setdefault(row["machine"], []).append(row["job"])
         options.note("The table has no times, so each machine runs its rows in order, at once.")
         return timed_sequences(problem, sequences)
-    counts_from_one = all(row["operation"] for row in rows)
+    counts_from_one = bool(rows) and all(row["operation"] for row in rows)
     if counts_from_one:
         options.note("Operations were read as counting from 1.")
     seen: Counter[str] = Counter()
@@ -136,14 +143,22 @@ def _completed(problem: Problem, rows: Rows, options: ReadOptions) -> Any:
         row["operation"] = fields.whole(step, "operation")
         seen[row["job"]] += 1
         if row["end"] is None:
-            row["end"] = row["start"] + _mean_length(problem, row)
+            row["end"] = _mean_end(problem, row)
     return rows
 
 
-def _mean_length(problem: Problem, row: dict[str, Any]) -> float:
-    """0 for a row that the evaluator will name as unknown."""
+def _mean_end(problem: Problem, row: dict[str, Any]) -> float:
+    """Its start, for a row that the evaluator will name as unknown."""
     job = problem.jobs[problem.job_index[row["job"]]] if row["job"] in problem.job_index else None
     for operation in job.operations[row["operation"] : row["operation"] + 1] if job else ():
-        if job and row["machine"] in operation.machines:
-            return job.draws(operation) * operation.duration_on(row["machine"]).mean
-    return 0.0
+        for mode, way in operation.ways():
+            if job and way.machine == row["machine"] and row["mode"] in (None, mode):
+                length = problem.length(job, operation, way).mean
+                if not problem.pauses:
+                    return float(row["start"] + length)
+                return float(
+                    hours_of(problem, row["start"], run=True)
+                    .of(way, True)
+                    .after(row["start"], length)
+                )
+    return float(row["start"])

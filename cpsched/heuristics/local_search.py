@@ -1,4 +1,4 @@
-"""Anneals with one of the two walks. Importing this does not import numba."""
+"""Anneals with one of the walks. Importing this does not import numba."""
 
 from typing import TYPE_CHECKING
 
@@ -14,8 +14,9 @@ def local_search(group: str, board: Board, fallback: Plan, clock: Clock, seed: i
     from cpsched.heuristics.annealing import anneal
     from cpsched.heuristics.graph.search import GraphWalk
     from cpsched.heuristics.lanes.search import LaneWalk
+    from cpsched.heuristics.plant.search import PlantWalk
 
     plan, value = board.best()
-    kind = LaneWalk if group == "lanes" else GraphWalk
+    kind = PlantWalk if group == "plant" else LaneWalk if group == "lanes" else GraphWalk
     walk: Walk = kind(board.costs, plan or fallback, value, seed)
     anneal(walk, board, fallback, clock, seed)

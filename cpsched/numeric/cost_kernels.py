@@ -17,6 +17,7 @@ DUE, OVERDUE, LINEAR, TARDINESS, EARLINESS, TARDY, LATEST, WEIGHT = range(8)
 TARGET, EARLY_SLOPE, LATE_SLOPE = range(8, 11)
 DUE_VARIANCE, P_TARDY, MEAN_TARDINESS, VARIANCE, RISKY, SERVICE_Z = range(11, 17)
 LAST_AIM = 17  # waiting on purpose stops at the limit itself, short of the tolerance
+DUE_FROM = 18
 
 
 class Pricing(NamedTuple):
@@ -38,7 +39,7 @@ def make_pricing(costs: Costs, horizon: float, penalty: float, tabulate: bool = 
     normal_sums = costs.regime is Regime.NORMAL_SUMS
     due = np.minimum(costs.due, 1e100)
     plain, expected = costs.plain, costs.expected
-    curves, density, target = np.zeros((count, 0)), 1.0, due.copy()
+    curves, density, target = np.zeros((count, 0)), 1.0, np.minimum(costs.due_from, 1e100)
     if tabulate and costs.curved.any() and not normal_sums:
         most = 300 if costs.noise and costs.due_variance.any() else min(8000, 2_000_000 // count)
         tick = Grid.fitting(costs, horizon, most).tick
@@ -61,6 +62,7 @@ def make_pricing(costs: Costs, horizon: float, penalty: float, tabulate: bool = 
     deadlines = [math.inf if job.deadline is None else job.deadline for job in shop.problem.jobs]
     by_deadline = latest == shop.tolerance.past(np.array(deadlines))
     columns.append(np.where(by_deadline, deadlines, latest - shop.tolerance.at(latest)))
+    columns.append(np.minimum(costs.due_from, 1e100))
     overall = (costs.overall[m] for m in (Measure.MAKESPAN, Measure.MAX_TARDINESS, Measure.SETUP))
     return Pricing(
         np.ascontiguousarray(np.array(columns).T),
@@ -79,8 +81,8 @@ def job_cost(pricing: Pricing, job: int, end: float, variance: float) -> float:
     cost: float = jobs[job, LINEAR] * end
     if end > jobs[job, OVERDUE]:
         cost += jobs[job, TARDINESS] * (end - jobs[job, DUE]) + jobs[job, TARDY]
-    elif end < jobs[job, DUE]:
-        cost += jobs[job, EARLINESS] * (jobs[job, DUE] - end)
+    if end < jobs[job, DUE_FROM]:
+        cost += jobs[job, EARLINESS] * (jobs[job, DUE_FROM] - end)
     if end > jobs[job, LATEST]:
         cost += pricing.penalty * (1 + (end - jobs[job, LATEST]) / pricing.typical)
     if pricing.normal_sums:

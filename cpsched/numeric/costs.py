@@ -10,12 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from cpsched.evaluation.alone import expected_floor, jensen_holds, terms_with_floors
 from cpsched.evaluation.closed_form import sum_family
 from cpsched.evaluation.lateness import Completion, first_time, tardiness_moments
+from cpsched.numeric.network import network_of
+from cpsched.numeric.options import options_of
 from cpsched.numeric.shop import Plan, Shop
 from cpsched.problem.data import CompletionNoise
-from cpsched.problem.distributions import Floats, Moments, Normal, normal_excess
-from cpsched.problem.features import used_by
+from cpsched.problem.distributions import Fixed, Floats, Moments, Normal, normal_excess
+from cpsched.problem.rules.precedences import required_jobs
 from cpsched.problem.terms import (
     DUE_DATE_MEASURES,
     RISKY_FROM,
@@ -42,13 +45,18 @@ class Costs:
         self.due_variance = np.array([job.due.variance if job.due else 0.0 for job in jobs])
         self.due_slack: Floats = shop.tolerance.at_due(np.minimum(self.due, 1e100))
         self.job_weight = np.array([job.weight for job in jobs])
-        self.linear, self.constant = np.zeros(len(jobs)), 0.0
+        self.has_window = np.array([job.due_from is not None for job in jobs])
+        self.due_from = np.where(self.has_window, [job.due_from or 0.0 for job in jobs], self.due)
+        self.linear, self.constant = np.zeros(len(jobs)), expected_floor(problem)
+        # What leaving a job out adds to the constant, which takes the job to be in.
+        required = required_jobs(problem) if shop.is_plant else problem.job_index
+        self.dropped = np.array([math.inf if job.name in required else 0.0 for job in jobs])
         self.plain = {measure: np.zeros(len(jobs)) for measure in DUE_DATE_MEASURES}
         self.expected = {measure: np.zeros(len(jobs)) for measure in DUE_DATE_MEASURES}
         self.overall = dict.fromkeys(
             (Measure.MAKESPAN, Measure.MAX_TARDINESS, Measure.SETUP, Measure.MOVED), 0.0
         )
-        for term, weight in active_terms(problem):
+        for term, weight in terms_with_floors(problem):
             weights = weight * np.array([term.job_weight(problem, job) for job in jobs])
             if term.measure in self.overall:
                 self.overall[term.measure] += weight
@@ -59,6 +67,9 @@ class Costs:
                 self.linear += weights
                 if term.measure is Measure.FLOW_TIME:
                     self.constant -= float(weights @ [job.release for job in jobs])
+                    self.dropped += weights * [job.release for job in jobs]
+            elif term.measure is Measure.REJECTION:
+                self.dropped += weights
             else:
                 raise NotImplementedError(f"the methods have no cost for {term.measure}")
         quantity = np.array([job.quantity for job in jobs])
@@ -74,9 +85,13 @@ class Costs:
     def _find_regime(self) -> Regime:
         shop, problem = self.shop, self.shop.problem
         families = {sum_family(time) for time in problem.random_times}
-        self._normal = families == {"normal"} and all(
-            job.due is None or job.due.variance == 0 or isinstance(job.due, Normal)
-            for job in problem.jobs
+        self._normal = (
+            not shop.is_plant
+            and families == {"normal"}
+            and all(
+                job.due is None or job.due.variance == 0 or isinstance(job.due, Normal)
+                for job in problem.jobs
+            )
         )
         expected = {t.measure for t, _ in active_terms(problem) if t.expected} - {Measure.SETUP}
         promises = any(job.service_level for job in problem.jobs)
@@ -84,7 +99,7 @@ class Costs:
         if not self.laws_matter:
             return Regime.PLANNED
         never_waits = shop.single_stage and not (
-            shop.release.any() or shop.has_history or waits_for_plan(problem)
+            shop.is_plant or shop.release.any() or shop.has_history or waits_for_plan(problem)
         )
         if shop.machine_count == 1:
             expected -= {Measure.MAKESPAN}
@@ -94,7 +109,7 @@ class Costs:
             return Regime.PLANNED
         if self._normal:
             return Regime.NORMAL_SUMS
-        (family, *others), times = families, [t for o in problem.operations() for t in o.durations]
+        (family, *others), times = families, [t for o in problem.operations() for t in o.times()]
         times += [setup.duration for setup in problem.setups]
         if (
             isinstance(family, float)
@@ -112,7 +127,9 @@ class Costs:
         self.equals_mean_time_costs = True
         if self.regime is Regime.SIMULATED:
             others = [w for measure, w in self.expected.items() if measure is not Measure.TARDINESS]
-            self.equals_mean_time_costs = not any(weights.any() for weights in others)
+            self.equals_mean_time_costs = jensen_holds(self.shop.problem) and not any(
+                weights.any() for weights in others
+            )
             for measure in (Measure.EARLINESS, Measure.TARDINESS_VARIANCE, Measure.RISKY):
                 self.expected[measure][:] = 0.0
             folded: tuple[Measure, ...] = (Measure.TARDINESS,)
@@ -123,13 +140,14 @@ class Costs:
         else:
             folded = ()
         for measure in folded:
-            self.plain[measure] += self.expected[measure] * fixed_due
-            self.expected[measure][fixed_due] = 0.0
+            fixed = fixed_due | (self.has_window & (measure is Measure.EARLINESS))
+            self.plain[measure] += self.expected[measure] * fixed
+            self.expected[measure][fixed] = 0.0
         self.curved = np.any([weights > 0 for weights in self.expected.values()], axis=0)
 
-    @cached_property
+    @property
     def features(self) -> frozenset[str]:
-        return used_by(self.shop.problem)
+        return self.shop.features
 
     @cached_property
     def has_job_costs(self) -> bool:
@@ -180,6 +198,7 @@ class Costs:
     def most_variance(self, time: Any) -> Any:
         """No chain of operations and setups whose means add up to `time` has more variance."""
         _, times, totals, free = self._variance_envelope
+        free = totals[-1] if self.shop.is_plant else free  # lags can make any chain short
         return np.maximum(np.interp(time, times, totals), free)
 
     def _least_variance(self, job: int, time: Any) -> Any:
@@ -243,9 +262,12 @@ class Costs:
             sds = [np.sqrt(spread + self.due_variance[job]) for spread in spreads]
             most_tardy = np.maximum(*(normal_excess(late - self.due[job], sd)[0] for sd in sds))
             late_mean = mean
+        if self.has_window[job]:
+            laws = (Completion.around(time, self.noise) for time in (early, late))
+            mean, late_mean = (tardiness_moments(law, Fixed(self.due_from[job]))[1] for law in laws)
         # Earliness is tardiness minus lateness. It falls with time, unless the noise grows too.
         grows = self.noise is not None and self.noise.kind == "normal"
-        earliness = np.maximum((mean if grows else late_mean) + self.due[job] - late, 0.0)
+        earliness = np.maximum((mean if grows else late_mean) + self.due_from[job] - late, 0.0)
         risky = (tardy >= RISKY_FROM) & (most_tardy <= RISKY_TO)
         return (
             self.expected[Measure.EARLINESS][job] * earliness
@@ -254,13 +276,13 @@ class Costs:
 
     def plain_floor(self, job: Any, early: Any, late: Any) -> Floats:
         """The same for the linear and plain terms. `job` may be an array."""
-        due = np.minimum(self.due[job], 1e100)
-        overdue, ahead = early - due > self.due_slack[job], due - late > self.due_slack[job]
+        due, opens = np.minimum(self.due[job], 1e100), np.minimum(self.due_from[job], 1e100)
+        overdue, ahead = early - due > self.due_slack[job], opens - late > self.due_slack[job]
         return np.asarray(
             self.linear[job] * early
             + overdue * self.plain[Measure.TARDINESS][job] * (early - due)
             + overdue * self.plain[Measure.TARDY][job]
-            + ahead * self.plain[Measure.EARLINESS][job] * np.maximum(due - late, 0.0)
+            + ahead * self.plain[Measure.EARLINESS][job] * np.maximum(opens - late, 0.0)
         )
 
     def weighted_tardiness(self, job: Any, end: Any) -> Floats:
@@ -284,7 +306,7 @@ class Costs:
         for index, job in enumerate(self.shop.problem.jobs):
             if job.deadline is not None:
                 latest[index] = self.shop.tolerance.past(job.deadline)
-            if job.service_level is not None:
+            if job.service_level is not None and jensen_holds(self.shop.problem):
                 breaks = partial(self._too_risky, index, 1 - job.service_level + 1e-9)
                 limit = -1.0 if breaks(0.0) else first_time(breaks, self.due[index])
                 latest[index] = min(latest[index], limit)
@@ -313,16 +335,20 @@ class Costs:
 
     @cached_property
     def credits(self) -> Floats:
-        """For each job and machine, the unit credit if the job ends there."""
-        shop = self.shop
-        lengths = np.where(shop.eligible[shop.last], shop.duration[shop.last], 0.0)
-        return np.asarray(self.unit_credit[:, None] * lengths)
+        """For each job and machine, the unit credit if the job ends there; of modes, the most."""
+        return np.asarray(self.unit_credit[:, None] * self.shop.last_run)
+
+    @cached_property
+    def optional(self) -> Any:
+        return np.isfinite(self.dropped)
 
     @cached_property
     def least_job_costs(self) -> Floats:
         """A floor under each job's cost in any schedule, without its unit credit."""
-        earliest = self.shop.earliest_completion
-        return np.array([self.floor_from(job, time) for job, time in enumerate(earliest)])
+        earliest = enumerate(network_of(self.shop).completions)
+        return np.asarray(
+            np.minimum([self.floor_from(job, time) for job, time in earliest], self.dropped)
+        )
 
     def accumulated_variance(self, plan: Plan) -> Floats:
         shop = self.shop
@@ -334,32 +360,39 @@ class Costs:
 
     def uncurved_value(self, plan: Plan) -> float:
         """The plan's cost without the terms that need a table."""
-        shop, jobs = self.shop, np.arange(self.shop.job_count)
-        ends = shop.ends(plan)[shop.last]
+        shop, accepted = self.shop, self.shop.accepted(plan)
+        jobs = np.flatnonzero(accepted)
+        final = shop.final_operations(plan)[jobs]
+        ends, credits = shop.ends(plan)[final], self.credits[jobs, plan.machine[final]]
+        if plan.option is not None:
+            credits = self.unit_credit[jobs] * options_of(shop).run[plan.option[final]]
         moved = sum(
             plan.machine[index] != machine
             or abs(plan.start[index] - start) > shop.tolerance.at(start)
             for index, (machine, start) in shop.previous.items()
+            if accepted[shop.job_of[index]]
         )
         measures = {
-            Measure.MAKESPAN: ends.max(),
-            Measure.MAX_TARDINESS: self.weighted_tardiness(jobs, ends).max(),
+            Measure.MAKESPAN: ends.max(initial=0.0),
+            Measure.MAX_TARDINESS: self.weighted_tardiness(jobs, ends).max(initial=0.0),
             Measure.SETUP: shop.setups[shop.setup_indices(plan)].sum() if shop.has_setups else 0,
             Measure.MOVED: moved,
         }
         return float(
             self.constant
             + self.plain_floor(jobs, ends, ends).sum()
-            - self.credits[jobs, plan.machine[shop.last]].sum()
+            + self.dropped[~accepted].sum()
+            - credits.sum()
             + sum(weight * measures[measure] for measure, weight in self.overall.items())
         )
 
     def value(self, plan: Plan) -> float:
         """The plan's cost under these floors; inf if a job ends too late."""
-        ends = self.shop.ends(plan)[self.shop.last]
-        if (ends > self.latest).any():
+        ends, accepted = self.shop.completions(plan), self.shop.accepted(plan)
+        if (ends > self.latest)[accepted].any():
             return math.inf
         curves = (
-            self.curve_floor(j, ends[j], ends[j]) for j in np.flatnonzero(self.curved).tolist()
+            self.curve_floor(j, ends[j], ends[j])
+            for j in np.flatnonzero(self.curved & accepted).tolist()
         )
         return self.uncurved_value(plan) + float(sum(curves))

@@ -6,8 +6,10 @@ import numpy as np
 
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.grid import Grid
-from cpsched.numeric.shop import Ints
+from cpsched.numeric.network import network_of
+from cpsched.numeric.shop import Ints, Plan
 from cpsched.problem.distributions import Floats
+from cpsched.problem.open_time import hours_of, settled_time, week_of
 from cpsched.problem.terms import Measure
 
 
@@ -23,7 +25,7 @@ def latest_completions(costs: Costs, ceiling: float, horizon: float | None = Non
     spare = ceiling * (1 + 1e-9) + 1e-9 - costs.constant + costs.credits.max(axis=1).sum()
     spare += 2 * costs.rounding - least.sum()
     for job in range(shop.job_count):
-        begin = shop.earliest_completion[job]
+        begin = network_of(shop).completions[job]
         for _ in range(2):
             times = np.linspace(min(begin, latest[job]), latest[job], 33)
             extra = costs.floor(job, times, math.inf) - least[job]
@@ -42,9 +44,35 @@ def tick_domains(costs: Costs, grid: Grid, latest: Floats) -> tuple[Ints, Ints]:
     shop = costs.shop
     shortest, earliest = grid.down(shop.shortest), grid.down(shop.release)
     end = grid.down(latest)[shop.job_of]
-    follows = np.flatnonzero(np.diff(shop.job_of) == 0)
+    follows = np.flatnonzero((np.diff(shop.job_of) == 0) & ~shop.any_order[shop.job_of[1:]])
+    if shop.is_plant:
+        earliest = np.maximum(earliest, grid.down(network_of(shop).heads) * ~shop.started)
     for index in follows:
         earliest[index + 1] = max(earliest[index + 1], earliest[index] + shortest[index])
     for index in follows[::-1]:
         end[index] = end[index + 1] - shortest[index + 1]
     return earliest, end
+
+
+def first_ends(costs: Costs, grid: Grid, earliest: Ints) -> Ints:
+    """No job that is in the plan ends at an earlier tick."""
+    shop = costs.shop
+    ends: Ints = earliest[shop.last] + grid.down(shop.shortest[shop.last])
+    if shop.is_plant and grid.exact:
+        return np.maximum(ends, grid.down(network_of(shop).completions))  # type: ignore[no-any-return]
+    return ends
+
+
+def calendar_cut(costs: Costs, incumbent: Plan | None, stretch: float = 1.0) -> float:
+    """The time up to which a plant's model has its calendars. Any time gives a relaxation."""
+    shop, problem = costs.shop, costs.shop.problem
+    if not (problem.pauses or problem.has_timetables):
+        return math.inf
+    if incumbent is not None:
+        cut = 1.2 * float(shop.ends(incumbent).max()) + shop.typical_duration
+    elif problem.has_timetables:
+        cut = max(settled_time(problem), shop.horizon(0.0)) + week_of(problem)
+    else:
+        return math.inf
+    cut = max(cut, costs.settled if costs.may_wait else 0.0) * stretch
+    return min(cut, hours_of(problem).until - 2 * week_of(problem))

@@ -14,8 +14,10 @@ from typing import Any
 import numpy as np
 
 from cpsched.numeric.costs import Costs
+from cpsched.numeric.options import options_of
 from cpsched.numeric.shop import Shop
 from cpsched.problem.distributions import Floats
+from cpsched.problem.open_time import plant_times
 from cpsched.problem.terms import Measure
 
 NEVER = 2**60
@@ -43,7 +45,10 @@ def time_unit(costs: Costs, with_due_dates: bool = False) -> float | None:
     times += [np.ravel(windows) for windows in shop.windows]
     times.append(np.array([t for shift in shop.problem.shifts for t in (shift.start, shift.end)]))
     times.append(np.array([start for _, start in shop.previous.values()]))
+    if shop.is_plant:
+        times += [options_of(shop).length, np.array(plant_times(shop.problem))]
     if with_due_dates or costs.may_wait:
+        times.append(costs.due_from[costs.plain[Measure.EARLINESS] > 0])
         priced = np.any([weights > 0 for weights in costs.plain.values()], axis=0)
         times.append(costs.due[priced | (costs.overall[Measure.MAX_TARDINESS] > 0)])
     if costs.may_wait:
@@ -118,5 +123,8 @@ def objective_step(costs: Costs) -> float | None:
     rates.append(overall[Measure.MAX_TARDINESS] * costs.job_weight)
     rates.append(np.array([overall[Measure.MAKESPAN], overall[Measure.SETUP]]))
     amounts = [costs.plain[Measure.TARDY], costs.credits.ravel(), np.concatenate(rates) * unit]
-    amounts.append(np.array([costs.constant, overall[Measure.MOVED]]))
+    amounts += [np.array([costs.constant, overall[Measure.MOVED]]), costs.dropped]
+    if costs.shop.is_plant:
+        options = options_of(costs.shop)
+        amounts.append(costs.unit_credit[costs.shop.job_of[options.operation]] * options.run)
     return common_unit(np.unique(np.concatenate(amounts)).tolist())

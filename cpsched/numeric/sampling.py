@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from cpsched.numeric.options import options_of
 from cpsched.numeric.shop import Ints, Shop
-from cpsched.problem.data import NO_TIME
 from cpsched.problem.distributions import Distribution, Floats
+from cpsched.problem.length import NO_TIME, Length
 from cpsched.problem.terms import TERMS, Measure
 
 
@@ -16,20 +17,34 @@ def stratified(time: Distribution, rng: np.random.Generator, size: int, draws: i
     return time.quantile(shares.clip(1e-15, 1 - 1e-15))
 
 
-def duration_rows(shop: Shop) -> tuple[list[tuple[Distribution, int]], Ints]:
-    """The distinct durations with their numbers of draws; their rows by operation and machine."""
+def stratified_length(length: Length, rng: np.random.Generator, size: int) -> Floats:
+    """Negative draws count as 0."""
+    drawn = np.maximum(stratified(length.unit, rng, size, length.draws), 0.0)
+    return drawn + np.maximum(stratified(length.fixed, rng, size), 0.0)
+
+
+def duration_rows(shop: Shop) -> tuple[list[Length], Ints]:
+    """The distinct lengths of each operation, and their rows by operation and machine.
+
+    A plant has them by option, in one column.
+    """
     problem = shop.problem
-    times: list[tuple[Distribution, int]] = []
+    if shop.is_plant:
+        options, known = options_of(shop), dict[tuple[int, Length], int]()
+        keys = zip(options.operation.tolist(), options.lengths, strict=True)
+        column = np.array([[known.setdefault(key, len(known))] for key in keys], np.int64)
+        return [length for _, length in known], column
+    lengths: list[Length] = []
     rows = np.zeros(shop.duration.shape, np.int64)
     for index, operation in enumerate(problem.operations()):
         draws = problem.jobs[shop.job_of[index]].draws(operation)
         distinct = {
-            time: len(times) + k for k, time in enumerate(dict.fromkeys(operation.durations))
+            time: len(lengths) + k for k, time in enumerate(dict.fromkeys(operation.durations))
         }
-        times += [(time, draws) for time in distinct]
+        lengths += [Length(time, draws, operation.fixed) for time in distinct]
         machines = [problem.machine_index[name] for name in operation.machines]
         rows[index, machines] = [distinct[time] for time in operation.durations]
-    return times, rows
+    return lengths, rows
 
 
 def setup_rows(shop: Shop) -> tuple[list[Distribution], Ints]:

@@ -6,16 +6,32 @@ from typing import Any
 
 import numpy as np
 
+from cpsched.numeric.decoder.plant import plant_of
+from cpsched.numeric.network import network_of
 from cpsched.numeric.shop import Shop
 from cpsched.numeric.timing import settle
 from cpsched.problem import fields
-from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.data import Problem
 from cpsched.problem.errors import InputError, shown
+from cpsched.problem.schedule import Schedule
 
 
 def timed_sequences(problem: Problem, sequences: Mapping[str, Any]) -> Schedule:
     """Everything starts as early as it can. A job is listed once for each of its operations."""
     shop, queues = Shop(problem), {}
+    if unsaid := shop.features & {"modes", "no machine", "any order"}:
+        raise InputError(
+            f"lists by machine do not say enough in a problem with {', '.join(sorted(unsaid))}; "
+            "give a row with a start for each operation"
+        )
+    rank, links = network_of(shop).rank, plant_of(shop).links
+    placed = np.zeros(shop.size, bool)
+
+    def awaits_others(operation: int) -> bool:
+        own = slice(links.into[operation], links.into[operation + 1])
+        sources = links.source[own]
+        return bool((~placed[sources] & (rank[sources] < rank[operation])).any())
+
     for name, jobs in sequences.items():
         machine = problem.machine_index[fields.choice(name, "machine", problem.machine_index)]
         listed = fields.items(jobs, f"the jobs of {shown(name)}")
@@ -29,16 +45,16 @@ def timed_sequences(problem: Problem, sequences: Mapping[str, Any]) -> Schedule:
         dict.fromkeys(queues, 0.0),
     )
     while startable := [
-        (max(free[machine], ready[queue[0]]), machine)
+        (awaits_others(following[queue[0]]), max(free[machine], ready[queue[0]]), machine)
         for machine, queue in queues.items()
         if queue
         and following[queue[0]] <= shop.last[queue[0]]
         and shop.eligible[following[queue[0]], machine]
     ]:
-        start, machine = min(startable)
+        _, start, machine = min(startable)
         job = queues[machine].popleft()
         order.append(operation := following[job])
-        following[job], machines[operation] = operation + 1, machine
+        following[job], machines[operation], placed[operation] = operation + 1, machine, True
         free[machine] = ready[job] = (
             max(start, shop.release[operation]) + shop.duration[operation, machine]
         )
@@ -50,11 +66,12 @@ def timed_sequences(problem: Problem, sequences: Mapping[str, Any]) -> Schedule:
                 "there, or waits for a job that waits for it; correct the sequences"
             )
     for job, operation in enumerate(following):
-        if operation <= shop.last[job]:
+        left_out = operation == shop.first[job] and problem.jobs[job].rejection_cost is not None
+        if operation <= shop.last[job] and not left_out:
             raise InputError(
                 f"job {shown(problem.jobs[job].name)} is missing from the sequences; add it"
             )
     plan = settle(shop, np.array(order, np.int64), machines)
     if plan is None:
-        raise InputError("these sequences do not fit into the windows and shifts; change them")
+        raise InputError("these sequences do not fit the hours and the other rules; change them")
     return shop.schedule(plan)

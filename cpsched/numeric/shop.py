@@ -1,35 +1,47 @@
 """A problem as arrays. Operations are numbered job by job."""
 
+import itertools
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cpsched.problem import limits
 from cpsched.problem.cost_scale import CostScale, in_cost_unit
-from cpsched.problem.data import Entry, Problem, Schedule, Window
+from cpsched.problem.data import Job, Operation, Problem
 from cpsched.problem.distributions import Distribution, Floats
 from cpsched.problem.errors import InputError
+from cpsched.problem.features import FORMAT_1, used_by
+from cpsched.problem.open_time import end_of_started
 from cpsched.problem.origin import from_origin
-from cpsched.problem.parsing import merge_windows
+from cpsched.problem.schedule import Entry, Schedule, in_mode
+from cpsched.problem.windows import ALWAYS, Window, merge_windows
 
 Ints = NDArray[np.int64]
-ALWAYS: tuple[Window, ...] = ((0.0, math.inf),)
 
 
 class Plan(NamedTuple):
-    """A schedule as arrays. `order` lists the operations so that jobs and machines run forward."""
+    """A schedule as arrays. `order` lists the operations so that jobs and machines run forward.
+
+    A plant's plan also has each operation's option and end. Rejected jobs are not in its order.
+    """
 
     order: Ints
     machine: Ints
     start: Floats
+    option: Ints | None = None
+    end: Floats | None = None
 
 
 class Shop:
-    """`problem` is the `stated` one with times from the origin, and costs in their own unit."""
+    """`problem` is the `stated` one with times from the origin, and costs in their own unit.
+
+    A plant is a shop with rules beyond format 1. If some operation can do without a machine, the
+    arrays have one more column for that. Of several modes on a machine they have the shortest.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.stated, self.origin, self.cost_unit, self._offset = problem, 0.0, 1.0, 0.0
@@ -42,6 +54,9 @@ class Shop:
             )
             problem = in_cost_unit(moved, scale.unit)
         self.problem, self.tolerance = problem, problem.tolerance
+        self.features = used_by(problem)
+        self.is_plant = bool(self.features - FORMAT_1)
+        self.memo: dict[object, Any] = {}  # for what other modules derive from it
         jobs = problem.jobs
         lengths = [len(job.operations) for job in jobs]
         self.job_count, self.machine_count = len(jobs), len(problem.machines)
@@ -50,6 +65,7 @@ class Shop:
         self.last: Ints = self.first[1:] - 1
         self.job_of: Ints = np.repeat(np.arange(len(jobs), dtype=np.int64), lengths)
         self.windows = [ALWAYS if m.available is None else m.available for m in problem.machines]
+        self.any_order = np.array([job.any_order for job in jobs])
         self._read_operations()
         self._read_setups()
 
@@ -59,34 +75,63 @@ class Shop:
     def in_own_unit(self, stated: float) -> float:
         return (stated - self._offset) / self.cost_unit
 
+    def column(self, machine: str | None) -> int:
+        return self.machine_count if machine is None else self.problem.machine_index[machine]
+
     def _read_operations(self) -> None:
         problem = self.problem
         _check_cells(self.size * self.machine_count, "operations x machines")
-        self.duration = np.full((self.size, self.machine_count), math.inf)
-        self.variance = np.zeros((self.size, self.machine_count))
+        shape = self.size, self.machine_count + ("no machine" in self.features)
+        self.duration, self.variance = np.full(shape, math.inf), np.zeros(shape)
+        # The most time in which a job's units leave one after another, by its last machine.
+        self.last_run = np.zeros((self.job_count, shape[1]))
         self.release = np.zeros(self.size)
         self.started = np.zeros(self.size, bool)
         self.previous: dict[int, tuple[int, float]] = {}
         columns: dict[tuple[str, ...], Ints] = {}
         for index, operation in enumerate(problem.operations()):
             job = problem.jobs[self.job_of[index]]
-            if operation.machines not in columns:
-                columns[operation.machines] = np.array(
-                    [problem.machine_index[name] for name in operation.machines]
+            if self.is_plant:
+                self._read_ways(index, job, operation)
+            else:
+                if operation.machines not in columns:
+                    columns[operation.machines] = np.array(
+                        list(map(self.column, operation.machines))
+                    )
+                where, draws, fixed = (
+                    columns[operation.machines],
+                    job.draws(operation),
+                    operation.fixed,
                 )
-            where, draws = columns[operation.machines], job.draws(operation)
-            self.duration[index, where] = [draws * time.mean for time in operation.durations]
-            self.variance[index, where] = [draws * time.variance for time in operation.durations]
+                runs = np.array([draws * time.mean for time in operation.durations])
+                self.duration[index, where] = runs + fixed.mean
+                self.variance[index, where] = [
+                    draws * t.variance + fixed.variance for t in operation.durations
+                ]
+                if index == self.last[self.job_of[index]]:
+                    self.last_run[self.job_of[index], where] = runs
             self.release[index] = max(job.release, problem.now)
             if operation.started is not None:
                 self.release[index], self.started[index] = operation.started, True
             if operation.previous and problem.objective.get("moved_operations"):
                 machine, start = operation.previous
-                self.previous[index] = problem.machine_index[machine], start
+                self.previous[index] = self.column(machine), start
         self._trim_history()
         self.eligible = np.isfinite(self.duration)
         self.shortest: Floats = self.duration.min(axis=1)
         self.longest: Floats = np.where(self.eligible, self.duration, 0.0).max(axis=1)
+
+    def _read_ways(self, index: int, job: Job, operation: Operation) -> None:
+        runs = self.last_run[self.job_of[index]]
+        for _, way in operation.ways():
+            length, column = self.problem.length(job, operation, way), self.column(way.machine)
+            time, start = length.mean, operation.started
+            if start is not None and self.problem.pauses:
+                time = float(end_of_started(self.problem, way, start, time)) - start
+            self.duration[index, column] = min(self.duration[index, column], time)
+            self.variance[index, column] = max(self.variance[index, column], length.variance)
+            if job.any_order or index == self.last[self.job_of[index]]:
+                runs[column] = max(runs[column], length.run)
 
     def _trim_history(self) -> None:
         """Recorded times may overlap within the tolerance. The methods need them not to."""
@@ -96,7 +141,10 @@ class Shop:
         following: dict[tuple[str, int], float] = {}
         for row in np.argsort(middles, kind="stable")[::-1]:
             index, machine = history[row], machines[row]
-            keys, start = (("job", self.job_of[index]), ("machine", machine)), self.release[index]
+            keys = [("job", self.job_of[index]), ("machine", machine)][
+                : 1 + int(machine < self.machine_count)
+            ]
+            start = self.release[index]
             for limit in (following[key] for key in keys if key in following):
                 if (
                     0
@@ -142,6 +190,10 @@ class Shop:
         return bool((self.eligible.sum(axis=1) == 1).all())
 
     @cached_property
+    def has_one_route(self) -> bool:
+        return len({self.eligible[a:b].tobytes() for a, b in itertools.pairwise(self.first)}) == 1
+
+    @cached_property
     def has_history(self) -> bool:
         return bool(self.previous) or bool(self.started.any())
 
@@ -157,7 +209,7 @@ class Shop:
             len(set(operation.durations)) > 1 and any(time.variance for time in operation.durations)
             for operation in self.problem.operations()
         )
-        if self.previous or unrelated:
+        if self.previous or unrelated or self.is_plant:
             return [[machine] for machine in range(self.machine_count)]
         groups: dict[object, list[int]] = {}
         for machine in range(self.machine_count):
@@ -198,7 +250,7 @@ class Shop:
         """No operation can start earlier."""
         heads = self.release.copy()
         for index in np.flatnonzero(np.diff(self.job_of) == 0) + 1:
-            if not self.started[index]:
+            if not (self.started[index] or self.any_order[self.job_of[index]]):
                 heads[index] = max(heads[index], heads[index - 1] + self.shortest[index - 1])
         return heads
 
@@ -206,7 +258,9 @@ class Shop:
     def tails(self) -> Floats:
         """The least work that the job has left after each operation."""
         done = np.cumsum(self.shortest)
-        return np.asarray(np.maximum(done[self.last][self.job_of] - done, 0.0))
+        return np.asarray(
+            np.maximum(done[self.last][self.job_of] - done, 0.0) * ~self.any_order[self.job_of]
+        )
 
     @cached_property
     def earliest_completion(self) -> Floats:
@@ -215,6 +269,8 @@ class Shop:
     @cached_property
     def closing_times(self) -> Floats:
         """No job can end later, because its machines have closed or the shifts are over."""
+        if self.is_plant:
+            return np.full(self.job_count, math.inf)
         closes = np.array([windows[-1][1] if windows else 0.0 for windows in self.windows])
         closing = np.where(self.eligible[self.last], closes, 0.0).max(axis=1)
         if shifts := self.problem.shifts:
@@ -227,15 +283,40 @@ class Shop:
         return float(self.shortest.mean()) or 1.0
 
     def horizon(self, settled: float) -> float:
-        """Some optimum ends by this time, if waiting gains nothing after time `settled`."""
+        """Some optimum ends by this time, if waiting gains nothing after time `settled`.
+
+        With timetables that holds only if they stay open from `settled` on.
+        """
         opening = [windows[-1][0] for windows in self.windows if windows]
+        opening += [r.available[-1][0] for r in self.problem.resources if r.available]
+        opening += [
+            h.down[-1][1] for h in (*self.problem.machines, *self.problem.resources) if h.down
+        ]
         opening += [shift.start for shift in self.problem.shifts]
         opening += [start for _, start in self.previous.values()]
         quiet = max(settled, float(self.release.max()), *opening, 0.0)
+        if self.is_plant:
+            history = (self.release + self.shortest)[self.started]
+            return float(history.max(initial=quiet)) + self.problem.serial_time
         return quiet + float((self.longest + self.longest_setup).sum())
 
     def ends(self, plan: Plan) -> Floats:
+        if plan.end is not None:
+            return plan.end
         return np.asarray(plan.start + self.duration[np.arange(self.size), plan.machine])
+
+    def accepted(self, plan: Plan) -> NDArray[np.bool_]:
+        return np.ones(self.job_count, bool) if plan.option is None else plan.option[self.last] >= 0
+
+    def final_operations(self, plan: Plan) -> Ints:
+        """The one that each job ends with."""
+        final = self.last.copy()
+        if self.any_order.any():
+            final[self.job_of[plan.order]] = plan.order
+        return final
+
+    def completions(self, plan: Plan) -> Floats:
+        return np.asarray(self.ends(plan)[self.final_operations(plan)])
 
     def sequences(self, plan: Plan) -> list[Ints]:
         machines = plan.machine[plan.order]
@@ -247,30 +328,49 @@ class Shop:
         before = np.full(self.size, self.no_family)
         for sequence in self.sequences(plan):
             before[sequence[1:]] = family[sequence[:-1]]
-        return self.setup_group[plan.machine], before, np.where(self.started, 0, family)
+        needed = np.zeros(self.size, bool)
+        needed[plan.order] = (~self.started & (plan.machine < self.machine_count))[plan.order]
+        return np.append(self.setup_group, 0)[plan.machine], before, family * needed
 
     def schedule(self, plan: Plan) -> Schedule:
         """For the stated problem."""
         return self.rows(plan, self.origin)
 
     def rows(self, plan: Plan, origin: float = 0.0) -> Schedule:
-        jobs, machines, ends = self.problem.jobs, self.problem.machines, self.ends(plan)
+        jobs, ends = self.problem.jobs, self.ends(plan)
+        names = [*(machine.name for machine in self.problem.machines), None]
         order = plan.order[np.argsort((plan.start + ends)[plan.order], kind="stable")]
         columns = self.job_of, np.arange(self.size) - self.first[self.job_of], plan.machine
         rows = zip(*(part[order].tolist() for part in (*columns, plan.start, ends)), strict=True)
-        return tuple(
-            Entry(jobs[job].name, step, machines[machine].name, start + origin, end + origin)
+        entries = tuple(
+            Entry(jobs[job].name, step, names[machine], start + origin, end + origin)
             for job, step, machine, start, end in rows
         )
+        if plan.option is None:
+            return entries
+        modes = (self._ways[option][1] for option in plan.option[order])
+        return tuple(map(in_mode, entries, modes))
+
+    @cached_property
+    def _ways(self) -> list[tuple[int, int | None, str | None]]:
+        """A plant's options, as operation, mode and machine."""
+        steps = enumerate(self.problem.operations())
+        return [(index, mode, way.machine) for index, step in steps for mode, way in step.ways()]
 
     def plan(self, entries: list[Entry]) -> Plan:
         """The plan of a feasible schedule with entries in running order and from the origin."""
         index = self.problem.job_index
         order = np.array([self.first[index[e.job]] + e.operation for e in entries], np.int64)
-        machine, start = np.zeros(self.size, np.int64), np.zeros(self.size)
-        machine[order] = [self.problem.machine_index[entry.machine] for entry in entries]
-        start[order] = [entry.start for entry in entries]
-        return Plan(order, machine, start)
+        machine, start, end = self.duration.argmin(axis=1), np.zeros(self.size), np.zeros(self.size)
+        machine[order] = [self.column(entry.machine) for entry in entries]
+        start[order], end[order] = [e.start for e in entries], [e.end for e in entries]
+        if not self.is_plant:
+            return Plan(order, machine, start)
+        numbers, option = {way: k for k, way in enumerate(self._ways)}, np.full(self.size, -1)
+        option[order] = [
+            numbers[i, e.mode, e.machine] for i, e in zip(order.tolist(), entries, strict=True)
+        ]
+        return Plan(order, machine, start, option, end)
 
 
 def _check_cells(cells: int, what: str) -> None:

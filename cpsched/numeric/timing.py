@@ -1,124 +1,67 @@
 """Places operations in time, with the true numbers."""
 
-import bisect
-import math
-
 import numpy as np
 
+from cpsched.numeric.decoder import placing
+from cpsched.numeric.decoder.plant import Plant, Slate, new_slate, plant_of
+from cpsched.numeric.options import options_of
 from cpsched.numeric.shop import Ints, Plan, Shop
 from cpsched.problem.distributions import Floats
-
-_BLUR = 1e-14  # times this near, as a share, are one time in the shifts
+from cpsched.runtime.shared import as_views
 
 
 class Timeline:
-    """A growing schedule. Each operation goes after those already on its machine and in its job."""
+    """A growing schedule, which begins with the operations that have started."""
 
     def __init__(self, shop: Shop) -> None:
-        self.shop = shop
-        self.machine_free = np.zeros(shop.machine_count)
-        self.machine_family = np.full(shop.machine_count, shop.no_family)
-        self.job_ready = np.zeros(shop.job_count)
-        self._order: list[int] = []
-        self._machine = np.zeros(shop.size, np.int64)
-        self._start = np.zeros(shop.size)
-        self._times = [time for time, _ in shop.capacity_steps]
-        self._room = [capacity for _, capacity in shop.capacity_steps]
-
-    def ready(self, operation: int, machine: int) -> float:
-        """The earliest start if machines never closed."""
-        shop = self.shop
-        job = shop.job_of[operation]
-        setup = shop.setups[
-            shop.setup_group[machine], self.machine_family[machine], shop.family[job]
-        ]
-        free = self.machine_free[machine] + setup
-        return float(max(free, self.job_ready[job], shop.release[operation]))
-
-    def earliest(self, operation: int, machine: int, wanted: float = 0.0) -> float:
-        """The earliest start at or after `wanted`; inf if the operation fits nowhere."""
-        shop = self.shop
-        if shop.started[operation]:
-            return float(shop.release[operation])
-        start = max(self.ready(operation, machine), wanted)
-        return self.fitted(machine, start, float(shop.duration[operation, machine]))
-
-    def fitted(self, machine: int, start: float, length: float) -> float:
-        """The first time from `start` at which the windows and shifts have room."""
-        shop = self.shop
-        while shop.problem.has_calendars and start < math.inf:
-            start = self._in_window(machine, start, length)
-            if not shop.problem.shifts or (later := self._with_room(start, length)) == start:
-                break
-            start = later
-        return start
-
-    def _in_window(self, machine: int, start: float, length: float) -> float:
-        windows = self.shop.usable_windows[machine]
-        for index in range(max(bisect.bisect(windows, (start, math.inf)) - 1, 0), len(windows)):
-            opens, closes = windows[index]
-            if (begin := start if start > opens else opens) + length <= closes:
-                return begin
-        return math.inf
-
-    def _with_room(self, start: float, length: float) -> float:
-        if length == 0 or start == math.inf:
-            return start
-        times, slack = self._times, _BLUR * (start + length)
-        index = bisect.bisect(times, start + slack) - 1
-        while index < len(times) and times[index] < start + length - slack:
-            if self._room[index] <= 0:
-                if index + 1 == len(times):
-                    return math.inf
-                start = times[index + 1]
-            index += 1
-        return start
-
-    def place(self, operation: int, machine: int, start: float) -> float:
-        """Add the operation, and return its end."""
-        shop = self.shop
-        job, end = shop.job_of[operation], start + float(shop.duration[operation, machine])
-        self._order.append(operation)
-        self._machine[operation], self._start[operation] = machine, start
-        self.machine_free[machine] = self.job_ready[job] = end
-        self.machine_family[machine] = shop.family[job]
-        if shop.problem.shifts:
-            for index in range(self._cut(start), self._cut(end)):
-                self._room[index] -= 1
-        return end
-
-    def _cut(self, time: float) -> int:
-        index = bisect.bisect(self._times, time + _BLUR * time) - 1
-        if self._times[index] < time - _BLUR * time:
-            index += 1
-            self._times.insert(index, time)
-            self._room.insert(index, self._room[index - 1])
-        return index
-
-    def place_history(self) -> list[int]:
-        """Place the operations that have started, and return them."""
-        shop = self.shop
+        self.shop, self.options, self.arrays = shop, options_of(shop), new_slate(shop)
+        if Timeline not in shop.memo:
+            shop.memo[Timeline] = as_views(plant_of(shop))
+        self.plant: Plant = shop.memo[Timeline]
+        self.slate: Slate = as_views(self.arrays)
         history = np.flatnonzero(shop.started)
-        history = history[np.lexsort((shop.shortest[history], shop.release[history]))]
-        for operation in history.tolist():
-            self.place(operation, int(shop.duration[operation].argmin()), shop.release[operation])
-        return list(history.tolist())
+        self.history = history[np.lexsort((shop.shortest[history], shop.release[history]))]
+        self.append(self.history, self.options.first[self.history])
 
-    def plan(self) -> Plan:
-        return Plan(np.array(self._order, np.int64), self._machine, self._start)
+    def append(self, operations: Ints | list[int], options: Ints | list[int]) -> bool:
+        """False if the rules leave them no times, and the timeline is then of no further use."""
+        placed = self.slate.placed[0]
+        self.arrays.order[placed : placed + len(operations)] = operations
+        self.arrays.option[operations] = options
+        return placing.extend(self.plant, self.slate, placed + len(operations))
+
+    def add(self, operation: int, option: int, start: float, end: float) -> None:
+        """At times that `placing` has found. No earlier operation is pushed back."""
+        self.slate.order[self.slate.placed[0]], self.slate.option[operation] = operation, option
+        placing.place(self.plant, self.slate, operation, start, end)
+
+    def plan(self) -> Plan | None:
+        """None if some work runs on after its last window."""
+        slate, options = self.arrays, self.options
+        order = slate.order[: slate.placed[0]].copy()
+        limits = plant_of(self.shop).calendars.limit[options.calendar[slate.option[order]]]
+        if (slate.end[order] > limits).any():
+            return None
+        if not self.shop.is_plant:
+            return Plan(order, options.machine[slate.option], slate.start)
+        return options.plan(order, slate.option, slate.start, slate.end)
 
 
 def settle(shop: Shop, order: Ints, machine: Ints, wanted: Floats | None = None) -> Plan | None:
     """Time the operations in `order`, as early as allowed but not before `wanted`."""
-    timeline = Timeline(shop)
-    timeline.place_history()
-    machines = machine.tolist()
-    for operation in order[~shop.started[order]].tolist():
-        target = 0.0 if wanted is None else float(wanted[operation])
-        start = timeline.earliest(operation, machines[operation], target)
-        if start == math.inf:
-            start = timeline.earliest(operation, machines[operation])
-        if start == math.inf:
-            return None
-        timeline.place(operation, machines[operation], start)
-    return timeline.plan()
+    return settle_options(shop, order, options_of(shop).on_machines(machine), wanted)
+
+
+def settle_options(
+    shop: Shop, order: Ints, option: Ints, wanted: Floats | None = None, aim: Floats | None = None
+) -> Plan | None:
+    """The same with each operation's option, and with ends not before `aim`."""
+    timeline, order = Timeline(shop), order[~shop.started[order]]
+    timeline.arrays.wanted[:] = 0.0 if wanted is None else wanted
+    timeline.arrays.aim[:] = 0.0 if aim is None else aim
+    return timeline.plan() if timeline.append(order, option[order]) else None
+
+
+def retimed(shop: Shop, plan: Plan, wanted: Floats | None = None) -> Plan | None:
+    """The plan's choices and order, with new times."""
+    return settle_options(shop, plan.order, options_of(shop).chosen(plan), wanted)

@@ -1,39 +1,67 @@
 """The typed way to state a problem in Python."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date, datetime
 from typing import Any, Literal, Self
 
 from cpsched.problem import fields, parsing
-from cpsched.problem.data import Problem
+from cpsched.problem.data import Problem, Timetable
 from cpsched.problem.distributions import Distribution
 from cpsched.problem.errors import InputError, located, shown
+from cpsched.problem.rules.hours import parse_timetable
+from cpsched.problem.rules.operations import Names, parse_operation
+from cpsched.problem.rules.precedences import parse_precedence
+from cpsched.problem.rules.resources import most_of, parse_resource
 
 Time = float | Distribution
+Spans = Sequence[tuple[float, float]]
+Place = str | tuple[str, int]
+
+
+def _given(**keys: Any) -> dict[str, Any]:
+    return {key: value for key, value in keys.items() if value is not None}
 
 
 class JobBuilder:
     """A job to which operations can be added, in the order in which they run."""
 
-    def __init__(self, document: dict[str, Any], machines: Mapping[str, object]) -> None:
+    def __init__(self, document: dict[str, Any], names: Names) -> None:
         self._document = document
-        self._machines = machines
+        self._names = names
 
     def add_operation(
-        self, duration: Time | Mapping[str, Time], machines: str | Sequence[str] | None = None
+        self,
+        duration: Time | Mapping[str, Time] | None = None,
+        machines: str | Sequence[str] | None = None,
+        *,
+        needs: Mapping[str, float] | None = None,
+        modes: Sequence[Mapping[str, Any]] | None = None,
+        fixed_duration: Time | None = None,
+        min_wait: float | None = None,
+        max_wait: float | None = None,
     ) -> Self:
-        """`duration` is one time for `machines` (default: any), or a time for each machine."""
+        """`duration` is one time for `machines` (default: any; `[]`: none), or one for each.
+
+        `modes` replaces both, and the other keywords are the operation's keys in a problem file.
+        """
         by_machine = isinstance(duration, Mapping) and "dist" not in duration
-        operation: dict[str, Any] = {"durations" if by_machine else "duration": duration}
+        operation = _given(needs=needs, modes=modes, fixed_duration=fixed_duration)
+        operation |= _given(min_wait=min_wait, max_wait=max_wait)
+        if duration is not None or modes is None:
+            operation["durations" if by_machine else "duration"] = duration
         if machines is not None:
             operation["machines"] = [machines] if isinstance(machines, str) else list(machines)
         with located(f"job {shown(self._document['name'])}"):
-            parsing.parse_operation(operation, (), self._machines)
+            parse_operation(operation, self._names)
         self._document["operations"].append(operation)
         return self
 
 
 class Model:
-    """Builds a Problem. Each call checks its arguments at once; add machines before their jobs."""
+    """Builds a Problem. Each call checks its arguments at once; add what it refers to first.
+
+    The keywords are the keys of a problem file. `start` and `time_unit` are its `calendar`.
+    """
 
     def __init__(
         self,
@@ -41,22 +69,76 @@ class Model:
         *,
         batch_completion: Literal["batch", "unit"] = "batch",
         completion_noise: Mapping[str, str | float] | None = None,
+        start: str | date | None = None,
+        time_unit: str | None = None,
+        breaks: Literal["fit", "pause"] = "fit",
+        permutation: bool = False,
     ) -> None:
+        if (start is None) != (time_unit is None):
+            raise InputError("a calendar needs both start and time_unit; give both or neither")
+        start = start.isoformat() if isinstance(start, date | datetime) else start
+        self._timetables: dict[str, Timetable] = {}
+        self._resources: dict[str, float] = {}
         self._machines: dict[str, dict[str, Any]] = {}
         self._jobs: dict[str, dict[str, Any]] = {}
         self._document: dict[str, Any] = {
             "name": name,
             "batch_completion": batch_completion,
             "completion_noise": completion_noise,
-            "shifts": [],
-            "setups": [],
+            "calendar": start and {"start": start, "unit": time_unit},
+            "breaks": breaks,
+            "permutation": permutation,
         }
+        for key in ("shifts", "setups", "timetables", "resources", "precedences"):
+            self._document[key] = []
 
-    def add_machine(self, name: str, available: Sequence[tuple[float, float]] | None = None) -> str:
-        """Add a machine, open in the windows `available` or always, and return its name."""
-        machine = {"name": name, "available": available}
+    def add_timetable(
+        self, name: str, week: Sequence[Mapping[str, Any]], closed: Sequence[str | date] = ()
+    ) -> str:
+        """Add weekly hours, as `[{"days": ["Mon"], "from": "07:00", "to": "15:30"}]`."""
+        timetable = {"name": name, "week": week, "closed": closed}
+        with located(f"timetable {shown(name)}"):
+            parsed = parse_timetable(timetable)
+            if self._timetables.setdefault(name, parsed) is not parsed:
+                raise InputError("duplicate timetable name; rename one")
+        self._document["timetables"].append(timetable)
+        return name
+
+    def add_resource(
+        self,
+        name: str,
+        capacity: float | None = None,
+        *,
+        stock: float | None = None,
+        available: Spans | None = None,
+        timetable: str | None = None,
+        down: Spans | None = None,
+    ) -> str:
+        """Add people or tools with a `capacity`, or a `stock` that is used up."""
+        resource = _given(name=name, capacity=capacity, stock=stock)
+        resource |= _given(available=available, timetable=timetable, down=down)
+        with located(f"resource {shown(name)}"):
+            most = most_of(parse_resource(resource, self._timetables), self._timetables)
+            if name in self._resources:
+                raise InputError("duplicate resource name; rename one")
+        self._resources[name] = most
+        self._document["resources"].append(resource)
+        return name
+
+    def add_machine(
+        self,
+        name: str,
+        available: Spans | None = None,
+        *,
+        timetable: str | None = None,
+        down: Spans | None = None,
+        blocking: bool = False,
+    ) -> str:
+        """Add a machine, open in its windows, by its timetable or always, and return its name."""
+        machine = {"name": name, "available": available, "timetable": timetable}
+        machine |= _given(down=down, blocking=blocking)
         with located(f"machine {shown(name)}"):
-            parsing.parse_machine(machine)
+            parsing.parse_machine(machine, self._timetables)
             if name in self._machines:
                 raise InputError("duplicate machine name; rename one")
         self._machines[name] = machine
@@ -87,6 +169,9 @@ class Model:
         service_level: float | None = None,
         family: str | None = None,
         quantity: int = 1,
+        route: Literal["in_order", "any_order"] = "in_order",
+        rejection_cost: float | None = None,
+        due_from: float | None = None,
     ) -> JobBuilder:
         """Add a job. With `duration` it has one operation; otherwise add them to the result."""
         document: dict[str, Any] = {
@@ -99,17 +184,36 @@ class Model:
             "service_level": service_level,
             "family": family,
             "quantity": quantity,
+            "route": route,
+            "rejection_cost": rejection_cost,
+            "due_from": due_from,
             "operations": [],
         }
+        names = Names(self._machines, (), self._resources)
         with located(f"job {shown(name)}"):
-            parsing.parse_job(document | {"operations": [{"duration": 0}]}, (), ())
+            parsing.parse_job(document | {"operations": [{"duration": 0}]}, names)
             if name in self._jobs:
                 raise InputError("duplicate job name; rename one")
-        job = JobBuilder(document, self._machines)
+        job = JobBuilder(document, names)
         if duration is not None:
             job.add_operation(duration)
         self._jobs[name] = document
         return job
+
+    def add_precedence(
+        self,
+        before: Place,
+        after: Place,
+        *,
+        kind: Literal["end_start", "start_start", "end_end", "start_end"] = "end_start",
+        min_lag: float = 0,
+        max_lag: float | None = None,
+    ) -> None:
+        """Each side is a job's name, or a name and the number of an operation."""
+        precedence = _given(before=before, after=after, kind=kind, min_lag=min_lag, max_lag=max_lag)
+        with located(f"precedence from {shown(before)} to {shown(after)}"):
+            parse_precedence(precedence, self._jobs, lambda job: len(job["operations"]))
+        self._document["precedences"].append(precedence)
 
     def add_setup(
         self, before: str | None, after: str, duration: Time, machine: str | None = None

@@ -10,7 +10,7 @@ from cpsched.problem.terms import DUE_DATE_MEASURES, Measure, Term, active_terms
 
 _NEGLIGIBLE = 1e-6
 _PRECISION = 1e-9
-_COUNTS = (Measure.TARDY, Measure.RISKY, Measure.MOVED)
+_COUNTS = (Measure.TARDY, Measure.RISKY, Measure.MOVED, Measure.REJECTION)
 _FOR_THE_SHOP = (Measure.MAKESPAN, Measure.SETUP, Measure.MOVED)
 
 

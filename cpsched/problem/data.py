@@ -1,22 +1,57 @@
-"""A validated problem and a schedule, as frozen data."""
+"""A validated problem, as frozen data."""
 
 import bisect
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from cpsched.problem.distributions import Distribution, Fixed
+from cpsched.problem.distributions import Distribution
+from cpsched.problem.length import NO_TIME, Length
 from cpsched.problem.tolerance import Tolerance
+from cpsched.problem.windows import Windows
 
-Window = tuple[float, float]
-NO_TIME = Fixed(0.0)
+Needs = tuple[tuple[str, float], ...]
+Place = tuple[str, int | None]  # a job, or one of its operations
+
+
+class WeeklyHours(NamedTuple):
+    days: tuple[int, ...]  # Monday is 0
+    opens: int  # in seconds from midnight
+    closes: int
+    capacity: float | None
 
 
 @dataclass(frozen=True)
-class Machine:
+class Timetable:
     name: str
-    available: tuple[Window, ...] | None = None  # sorted and merged; None is always open
+    week: tuple[WeeklyHours, ...]
+    closed: tuple[date, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Holder:
+    name: str
+    available: Windows | None = None  # None is always open
+    timetable: str | None = None
+    down: Windows = ()
+
+    @property
+    def has_hours(self) -> bool:
+        return self.available is not None or bool(self.timetable or self.down)
+
+
+@dataclass(frozen=True)
+class Machine(_Holder):
+    blocking: bool = False
+
+
+@dataclass(frozen=True)
+class Resource(_Holder):
+    capacity: float = 0.0
+    stock: float | None = None  # if it is used up
 
 
 @dataclass(frozen=True)
@@ -26,15 +61,58 @@ class Shift:
     capacity: int
 
 
+class Mode(NamedTuple):
+    """A way to run an operation."""
+
+    machine: str | None
+    duration: Distribution
+    needs: Needs = ()
+    fixed: Distribution = NO_TIME
+
+
 @dataclass(frozen=True)
 class Operation:
     machines: tuple[str, ...]
-    durations: tuple[Distribution, ...]  # one for all machines, or one for each
+    durations: tuple[Distribution, ...]  # one for all machines, or one for each machine or mode
     started: float | None = None  # history: this start, and a duration for the whole batch
-    previous: tuple[str, float] | None = None  # machine and start in an earlier plan
+    previous: tuple[str | None, float] | None = None  # machine and start in an earlier plan
+    needs: Needs = ()
+    fixed: Distribution = NO_TIME
+    modes: tuple[Mode, ...] = ()
+    mode: int | None = None  # the one in which it started
+    min_wait: float = 0.0
+    max_wait: float | None = None
 
-    def duration_on(self, machine: str) -> Distribution:
+    @classmethod
+    def of_modes(cls, modes: tuple[Mode, ...]) -> "Operation":
+        machines = dict.fromkeys(mode.machine for mode in modes if mode.machine is not None)
+        return cls(tuple(machines), tuple(mode.duration for mode in modes), modes=modes)
+
+    def duration_on(self, machine: str | None) -> Distribution:
         return self.durations[self.machines.index(machine) if len(self.durations) > 1 else 0]
+
+    def way(self, machine: str | None, mode: int | None) -> Mode:
+        if mode is not None:
+            return self.modes[mode]
+        return Mode(machine, self.duration_on(machine), self.needs, self.fixed)
+
+    def ways(self) -> list[tuple[int | None, Mode]]:
+        """Those that a plan may choose, each with its number if it is a mode."""
+        if self.modes:
+            return [pair for pair in enumerate(self.modes) if self.mode in (None, pair[0])]
+        machines = self.machines or (None,)
+        times = self.durations * (len(machines) // len(self.durations))
+        pairs = zip(machines, times, strict=True)
+        return [(None, Mode(machine, time, self.needs, self.fixed)) for machine, time in pairs]
+
+    def times(self) -> tuple[Distribution, ...]:
+        fixed = (mode.fixed for mode in self.modes) if self.modes else (self.fixed,)
+        return (*self.durations, *(time for time in fixed if time is not NO_TIME))
+
+    def with_times(self, change: Callable[[Distribution], Distribution]) -> "Operation":
+        modes = (m._replace(duration=change(m.duration), fixed=change(m.fixed)) for m in self.modes)
+        times = tuple(map(change, self.durations))
+        return replace(self, durations=times, fixed=change(self.fixed), modes=tuple(modes))
 
 
 @dataclass(frozen=True)
@@ -49,16 +127,28 @@ class Job:
     due: Distribution | None = None
     deadline: float | None = None
     service_level: float | None = None
+    any_order: bool = False
+    rejection_cost: float | None = None
+    due_from: float | None = None
 
     @property
     def arrival(self) -> float:
         """The release, unless the job did start before it: what has happened was possible."""
-        started = self.operations[0].started
-        return self.release if started is None else min(self.release, started)
+        steps = self.operations if self.any_order else self.operations[:1]
+        return min([self.release, *(step.started for step in steps if step.started is not None)])
 
     def draws(self, operation: Operation) -> int:
         """How many draws of its duration an operation takes."""
         return 1 if operation.started is not None else self.quantity
+
+
+@dataclass(frozen=True)
+class Precedence:
+    before: Place
+    after: Place
+    kind: str = "end_start"
+    min_lag: float = 0.0
+    max_lag: float | None = None
 
 
 @dataclass(frozen=True)
@@ -97,6 +187,11 @@ class Problem:
     completion_noise: CompletionNoise | None = None
     now: float = 0.0
     calendar: Calendar | None = None
+    resources: tuple[Resource, ...] = ()
+    precedences: tuple[Precedence, ...] = ()
+    permutation: bool = False
+    timetables: tuple[Timetable, ...] = ()
+    breaks: Literal["fit", "pause"] = "fit"
     # No document has these two. `origin` is what `from_origin` took off all times.
     origin: float | None = None
     legacy: bool = False  # read as version 0.1 did, to verify its results
@@ -116,28 +211,81 @@ class Problem:
         return {machine.name: index for index, machine in enumerate(self.machines)}
 
     @cached_property
+    def resource_named(self) -> dict[str, Resource]:
+        return {resource.name: resource for resource in self.resources}
+
+    @cached_property
+    def timetable_named(self) -> dict[str, Timetable]:
+        return {timetable.name: timetable for timetable in self.timetables}
+
+    @cached_property
+    def memo(self) -> dict[object, Any]:
+        """For what other modules derive from the problem at some cost."""
+        return {}
+
+    def length(self, job: Job, operation: Operation, way: Mode) -> Length:
+        return Length(way.duration, job.draws(operation), way.fixed)
+
+    @cached_property
     def _setup_index(self) -> dict[tuple[str | None, str | None, str], Distribution]:
         return {(setup.machine, setup.before, setup.after): setup.duration for setup in self.setups}
 
-    def setup(self, machine: str, before: str | None, after: str) -> Distribution:
+    def setup(self, machine: str | None, before: str | None, after: str) -> Distribution:
         """The setup between two families. A machine's own entry wins over a general one."""
-        index = self._setup_index
+        index = self._setup_index if machine else {}
         return index.get((machine, before, after)) or index.get((None, before, after), NO_TIME)
 
     @cached_property
     def random_times(self) -> tuple[Distribution, ...]:
         """Every duration and setup that has variance."""
-        durations = [time for operation in self.operations() for time in operation.durations]
+        durations = [time for operation in self.operations() for time in operation.times()]
         durations += [setup.duration for setup in self.setups]
         return tuple(time for time in durations if time.variance > 0)
 
     @cached_property
     def has_calendars(self) -> bool:
-        return bool(self.shifts) or any(m.available is not None for m in self.machines)
+        return bool(self.shifts) or any(h.has_hours for h in (*self.machines, *self.resources))
+
+    @cached_property
+    def has_timetables(self) -> bool:
+        return any(holder.timetable for holder in (*self.machines, *self.resources))
+
+    @cached_property
+    def pauses(self) -> bool:
+        return self.breaks == "pause" and self.has_calendars
+
+    @cached_property
+    def has_greatest_lags(self) -> bool:
+        return any(precedence.max_lag is not None for precedence in self.precedences) or any(
+            step.max_wait is not None
+            for job in self.jobs
+            for step in job.operations[not job.any_order :]
+        )
+
+    @cached_property
+    def capacity_varies(self) -> bool:
+        """Between levels above 0."""
+        tables = ((r, self.timetable_named[r.timetable]) for r in self.resources if r.timetable)
+        return any(
+            len({own.capacity if e.capacity is None else e.capacity for e in table.week} - {0}) > 1
+            for own, table in tables
+        )
+
+    @cached_property
+    def serial_time(self) -> float:
+        """All work, setups and lags one after another, if nothing ever closed."""
+        setup = max((setup.duration.mean for setup in self.setups), default=0.0)
+        work = (
+            max(self.length(job, step, way).mean for _, way in step.ways()) + setup + step.min_wait
+            for job in self.jobs
+            for step in job.operations
+        )
+        lags = (max(p.min_lag, -(p.max_lag or 0.0), 0.0) for p in self.precedences)
+        return math.fsum([*work, *lags])
 
     @cached_property
     def longest_duration(self) -> float:
-        return max(time.mean for operation in self.operations() for time in operation.durations)
+        return max(time.mean for operation in self.operations() for time in operation.times())
 
     @cached_property
     def tolerance(self) -> Tolerance:
@@ -159,16 +307,3 @@ class Problem:
     @cached_property
     def units(self) -> int:
         return sum(job.quantity for job in self.jobs)
-
-
-class Entry(NamedTuple):
-    """One row of a schedule, at mean times. Operations count from 0 within their job."""
-
-    job: str
-    operation: int
-    machine: str
-    start: float
-    end: float
-
-
-Schedule = tuple[Entry, ...]

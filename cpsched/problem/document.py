@@ -5,9 +5,13 @@ import json
 from dataclasses import asdict
 from typing import Any
 
-from cpsched.problem.data import Job, Operation, Problem
+from cpsched.problem.data import Job, Problem
 from cpsched.problem.fields import time_document
 from cpsched.problem.parsing import FORMAT
+from cpsched.problem.rules.hours import hours_document, timetable_document
+from cpsched.problem.rules.operations import operation_document
+from cpsched.problem.rules.precedences import precedence_document
+from cpsched.problem.rules.resources import resource_document
 
 
 def problem_document(problem: Problem) -> dict[str, Any]:
@@ -17,9 +21,18 @@ def problem_document(problem: Problem) -> dict[str, Any]:
         document["name"] = problem.name
     document["machines"] = [
         {"name": machine.name}
-        | ({} if machine.available is None else {"available": list(map(list, machine.available))})
+        | hours_document(machine)
+        | ({"blocking": True} if machine.blocking else {})
         for machine in problem.machines
     ]
+    rules = {
+        "timetables": list(map(timetable_document, problem.timetables)),
+        "breaks": problem.breaks != "fit" and problem.breaks,
+        "resources": list(map(resource_document, problem.resources)),
+        "precedences": list(map(precedence_document, problem.precedences)),
+        "permutation": problem.permutation,
+    }
+    document |= {key: value for key, value in rules.items() if value}
     if problem.shifts:
         document["shifts"] = [asdict(shift) for shift in problem.shifts]
     document["jobs"] = [_job_document(job, len(problem.machines)) for job in problem.jobs]
@@ -52,28 +65,15 @@ def _job_document(job: Job, machine_count: int) -> dict[str, Any]:
         "service_level": (job.service_level, None),
         "family": (job.family, job.name),
         "quantity": (job.quantity, 1),
+        "route": (job.any_order and "any_order", False),
+        "rejection_cost": (job.rejection_cost, None),
+        "due_from": (job.due_from, None),
     }
     return {
         "name": job.name,
         **{key: value for key, (value, default) in values_and_defaults.items() if value != default},
-        "operations": [_operation_document(step, machine_count) for step in job.operations],
+        "operations": [operation_document(step, machine_count) for step in job.operations],
     }
-
-
-def _operation_document(operation: Operation, machine_count: int) -> dict[str, Any]:
-    document: dict[str, Any] = {}
-    if len(set(operation.durations)) > 1:
-        times = map(time_document, operation.durations)
-        document["durations"] = dict(zip(operation.machines, times, strict=True))
-    else:
-        document["duration"] = time_document(operation.durations[0])
-        if len(operation.machines) < machine_count:
-            document["machines"] = list(operation.machines)
-    if operation.started is not None:
-        document["started"] = operation.started
-    if operation.previous:
-        document["previous"] = {"machine": operation.previous[0], "start": operation.previous[1]}
-    return document
 
 
 def fingerprint(problem: Problem) -> str:

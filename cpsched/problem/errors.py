@@ -37,6 +37,8 @@ def shown(value: object) -> str:
 def suggestion(word: object, known: Iterable[str]) -> str:
     """The mend for an unknown name: its nearest neighbour, or the choices."""
     choices = list(known)
+    if not choices:
+        return "the problem has none, so add it first"
     close = difflib.get_close_matches(str(word)[:200], choices[:2000], n=1)
     if close:
         return f"did you mean {shown(close[0])}?"

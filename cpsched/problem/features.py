@@ -16,6 +16,12 @@ def _term(measure: Measure, *fields: str) -> Feature:
     return Feature(fields, lambda p: any(term.measure is measure for term, _ in active_terms(p)))
 
 
+def _needs(problem: Problem, stock: bool) -> bool:
+    names = {r.name for r in problem.resources if (r.stock is not None) == stock}
+    ways = (way for step in problem.operations() for _, way in step.ways())
+    return bool(names) and any(name in names for way in ways for name, _ in way.needs)
+
+
 FEATURES = {
     "routes": Feature(("operations",), lambda p: any(len(job.operations) > 1 for job in p.jobs)),
     "machine choice": Feature((), lambda p: any(len(o.machines) > 1 for o in p.operations())),
@@ -31,7 +37,12 @@ FEATURES = {
     "started work": Feature(
         ("started",), lambda p: any(o.started is not None for o in p.operations())
     ),
-    "batches": Feature(("quantity", "batch_completion"), lambda p: p.units > len(p.jobs)),
+    "batches": Feature(
+        ("quantity", "batch_completion", "fixed"),
+        lambda p: (
+            p.units > len(p.jobs) or any(o.fixed.mean or o.fixed.variance for o in p.operations())
+        ),
+    ),
     "random durations": Feature(("durations",), lambda p: p.random_times),
     "random due dates": Feature(("due",), lambda p: any(j.due and j.due.variance for j in p.jobs)),
     "completion noise": Feature(("completion_noise",), lambda p: p.completion_noise),
@@ -46,6 +57,28 @@ FEATURES = {
     "a max tardiness term": _term(Measure.MAX_TARDINESS),
     "a setup term": _term(Measure.SETUP),
     "a moved term": _term(Measure.MOVED, "previous"),
+    "resources": Feature(("resources", "needs"), lambda p: _needs(p, stock=False)),
+    "stocks": Feature((), lambda p: _needs(p, stock=True)),
+    "no machine": Feature(
+        (),
+        lambda p: any(
+            not o.machines or not all(m.machine for m in o.modes) for o in p.operations()
+        ),
+    ),
+    "modes": Feature(("modes", "mode"), lambda p: any(o.modes for o in p.operations())),
+    "precedences": Feature(("precedences",), lambda p: p.precedences),
+    "least waits": Feature(("min_wait",), lambda p: any(o.min_wait for o in p.operations())),
+    "greatest lags": Feature(("max_wait",), lambda p: p.has_greatest_lags),
+    "any order": Feature(("any_order",), lambda p: any(job.any_order for job in p.jobs)),
+    "blocking": Feature(("blocking",), lambda p: any(m.blocking for m in p.machines)),
+    "permutation": Feature(("permutation",), lambda p: p.permutation),
+    "optional jobs": Feature(
+        ("rejection_cost",), lambda p: any(job.rejection_cost is not None for job in p.jobs)
+    ),
+    "due windows": Feature(("due_from",), lambda p: any(j.due_from is not None for j in p.jobs)),
+    "timetables": Feature(("timetables", "timetable"), lambda p: p.has_timetables),
+    "stops": Feature(("down",), lambda p: any(h.down for h in (*p.machines, *p.resources))),
+    "pauses": Feature(("breaks",), lambda p: p.pauses),
 }
 
 # These are spelt out, so that a new feature is in none of them.
@@ -61,6 +94,11 @@ EACH_JOB = JOB_TERMS | JOB_RULES | RANDOMNESS
 FORMAT_1 = (
     EACH_JOB | MAXIMA | SETUPS | CALENDARS | HISTORY | {"routes", "machine choice", "releases"}
 )
+# Without these a problem only has more schedules, at the same costs.
+RESTRICTIONS = frozenset({"resources", "stocks", "precedences", "least waits", "greatest lags"})
+RESTRICTIONS |= {"blocking", "permutation"}
+PLANT = FORMAT_1 | RESTRICTIONS | {"no machine", "modes", "any order", "optional jobs"}
+PLANT |= {"due windows", "timetables", "stops", "pauses"}
 
 
 def used_by(problem: Problem) -> frozenset[str]:

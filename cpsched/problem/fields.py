@@ -51,6 +51,17 @@ def number(value: object, what: str, largest: float = limits.LARGEST_NUMBER) -> 
     return result + 0.0
 
 
+def signed(value: object, what: str) -> float:
+    result = finite(value, what)
+    return math.copysign(number(abs(result), what), result) + 0.0
+
+
+def flag(value: object, what: str) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{what} must be true or false, not {shown(value)}")
+    return value
+
+
 def whole(value: object, what: str, least: int = 0, most: int = 10**9) -> int:
     result = finite(value, what)
     if result != int(result) or not least <= result <= most:
@@ -79,12 +90,12 @@ def choice(value: object, what: str, known: Collection[str]) -> Any:
     return value
 
 
-def time(value: object, what: str) -> Distribution:
-    """A number, a distribution's document, or a Distribution."""
+def time(value: object, what: str, is_date: bool = False) -> Distribution:
+    """A number, a distribution's document, or a Distribution. A date may lie before time 0."""
     if isinstance(value, Distribution):
         value = time_document(value)
     if not isinstance(value, Mapping):
-        return Fixed(number(value, what))
+        return Fixed((signed if is_date else number)(value, what))
     with located(what):
         if "dist" not in value:
             raise InputError(f"the key 'dist' is missing; {suggestion('', DISTRIBUTIONS)}")
@@ -97,15 +108,16 @@ def time(value: object, what: str) -> Distribution:
             variance = number(given.pop("variance"), "variance", limits.LARGEST_NUMBER**2)
             given["sd"] = math.sqrt(variance)
         record(given, ["dist", *names], ["variance"] if "sd" in names else [])
-        result: Distribution = family(*(_parameter(given[name], name) for name in names))
-        number(result.mean, "the mean")
+        result: Distribution = family(*(_parameter(given[n], n, is_date) for n in names))
+        signed(result.mean, "the mean")
         return result
 
 
-def _parameter(value: object, name: str) -> float | tuple[float, ...]:
+def _parameter(value: object, name: str, is_date: bool) -> float | tuple[float, ...]:
+    read = signed if is_date and name not in ("sd", "shape", "rate") else number
     if name == "values":
-        return tuple(number(item, "each value") for item in items(value, name))
-    return number(value, name)
+        return tuple(read(item, "each value") for item in items(value, name))
+    return read(value, name)
 
 
 def time_document(value: Any) -> Any:

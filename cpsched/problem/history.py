@@ -9,23 +9,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpsched.problem import fields
-from cpsched.problem.data import Job, Machine, Problem, Shift
+from cpsched.problem.data import Job, Machine, Mode, Operation, Problem, Shift
 from cpsched.problem.distributions import Distribution, Empirical, Fixed
 from cpsched.problem.errors import InputError, located, shown
-from cpsched.problem.parsing import merge_windows, parse_schedule
-from cpsched.problem.tolerance import Tolerance
+from cpsched.problem.length import NO_TIME, Length
+from cpsched.problem.open_time import end_of_started, hours_of
+from cpsched.problem.rules.precedences import links
+from cpsched.problem.schedule import Entry, parse_schedule
+from cpsched.problem.windows import merge_windows
 
 _QUANTILES = 200
 
 
 class _Fact(NamedTuple):
-    machine: str
+    machine: str | None
+    mode: int | None
     start: float
-    duration: Distribution
+    duration: Distribution  # with its pauses so far
     label: str
 
     @property
     def end(self) -> float:
+        """But for pauses that are still to come."""
         return self.start + self.duration.mean
 
 
@@ -38,7 +43,7 @@ def with_history(
 ) -> Problem:
     """`progress` has a row for each operation that has started; `previous` is the earlier plan."""
     now, move_penalty = fields.number(now, "now"), fields.number(move_penalty, "the move penalty")
-    planned = {(e.job, e.operation): (e.machine, e.start) for e in parse_schedule(previous)}
+    planned = {(e.job, e.operation): e for e in parse_schedule(previous)}
     facts: dict[tuple[str, int], _Fact] = {}
     for index, row in enumerate(fields.items(progress, "progress")):
         with located(f"progress[{index}]"):
@@ -46,65 +51,104 @@ def with_history(
             if facts.setdefault(key, fact) is not fact:
                 raise InputError(f"{fact.label} is listed twice; keep one row")
     with located("progress"):
-        _check_order(facts, now, problem.tolerance)
-    places = {k: v for k, v in planned.items() if move_penalty and v[0] in problem.machine_index}
-    return replace(
+        _check_order(problem, facts, now)
+    usable = {None, *problem.machine_index} if move_penalty else set()
+    places = {key: (e.machine, e.start) for key, e in planned.items() if e.machine in usable}
+    done = [] if problem.pauses else list(facts.values())  # a pause's past needs no excuse
+    current = replace(
         problem,
         now=now,
         jobs=tuple(_job_with_history(job, facts, places) for job in problem.jobs),
-        machines=tuple(_opened(machine, list(facts.values())) for machine in problem.machines),
-        shifts=_staffed(problem, list(facts.values()), now),
+        machines=tuple(_opened(machine, done) for machine in problem.machines),
+        shifts=problem.shifts if problem.pauses else _staffed(problem, done, now),
         objective=dict(problem.objective)
         | ({"moved_operations": move_penalty} if move_penalty else {}),
     )
+    return _without_broken_limits(current)
 
 
 def _parse_fact(
-    problem: Problem, now: float, row: object, planned: Mapping[tuple[str, int], tuple[str, float]]
+    problem: Problem, now: float, row: object, planned: Mapping[tuple[str, int], Entry]
 ) -> tuple[tuple[str, int], _Fact]:
     given = fields.record(
-        row, ("job",), ("operation", "machine", "start", "end", "start_date", "end_date")
+        row, ("job",), ("operation", "machine", "mode", "start", "end", "start_date", "end_date")
     )
     job = problem.jobs[problem.job_index[fields.choice(given["job"], "job", problem.job_index)]]
     step = fields.whole(given.get("operation", 0), "operation", 0, len(job.operations) - 1)
     operation, label = job.operations[step], f"job {shown(job.name)} operation {step}"
-    only = operation.machines[0] if len(operation.machines) == 1 else None
-    machine, start = planned.get((job.name, step), (only, None))
-    machine = given.get("machine") or machine
-    start = start if given.get("start") is None else fields.number(given["start"], "start")
-    if machine is None or start is None:
+    plan = planned.get((job.name, step))
+    start = (
+        plan and plan.start
+        if given.get("start") is None
+        else fields.number(given["start"], "start")
+    )
+    mode, way = _way_taken(operation, given, plan, label)
+    if start is None:
         raise InputError(f"{label} is not in the previous plan; give its machine and start")
-    if machine not in operation.machines:
-        raise InputError(f"{label} cannot run on {shown(machine)}; correct the machine")
     if start > now:
         raise InputError(f"{label} starts at {start:g}, after now ({now:g}); correct either")
     if given.get("end") is None:
-        duration = _still_running(operation.duration_on(machine), job.draws(operation), now - start)
+        worked = now - start
+        if problem.pauses and operation.started is None:
+            hours = hours_of(problem, now).of(way, True)
+            worked = float(hours.work(now) - hours.work(start))
+        duration = _still_running(problem.length(job, operation, way), worked, now - start - worked)
     elif (end := fields.number(given["end"], "end")) < start:
         raise InputError(f"{label} ends at {end:g}, before its start at {start:g}; correct either")
+    elif problem.pauses and end > now:
+        hours = hours_of(problem, end, run=True).of(way, True)
+        duration = Fixed(now - start + float(hours.work(end) - hours.work(now)))
     else:
         duration = Fixed(float(f"{end - start:.12g}"))
-    return (job.name, step), _Fact(machine, start, duration, label)
+    return (job.name, step), _Fact(way.machine, mode, start, duration, label)
 
 
-def _still_running(time: Distribution, draws: int, elapsed: float) -> Distribution:
-    """The whole duration, given that it is at least `elapsed`."""
-    if time.variance == 0:
-        return Fixed(max(time.mean * draws, elapsed))
+def _way_taken(
+    operation: Operation, given: Mapping[str, Any], plan: Entry | None, label: str
+) -> tuple[int | None, Mode]:
+    """What the row says; where that leaves a choice, what the plan says."""
+    ways, machine = operation.ways(), given.get("machine")
+    if machine and not (ways := [pair for pair in ways if pair[1].machine == machine]):
+        raise InputError(f"{label} cannot run on {shown(machine)}; correct the machine")
+    if given.get("mode") is not None:
+        mode = fields.whole(given["mode"], "mode")
+        if not (ways := [pair for pair in ways if pair[0] == mode]):
+            raise InputError(f"{label} has no mode {mode} on that machine; correct the mode")
+    if len(ways) > 1 and plan:
+        ways = [pair for pair in ways if (pair[0], pair[1].machine) == (plan.mode, plan.machine)]
+    if len(ways) != 1:
+        what = "mode" if operation.modes else "machine"
+        raise InputError(
+            f"{label} is not in the previous plan like this; give its {what} and start"
+        )
+    return ways[0]
+
+
+def _still_running(length: Length, worked: float, paused: float) -> Distribution:
+    """The whole duration with its pauses so far, given that it has `worked` so long."""
+    time, draws, fixed = length
+    if length.variance == 0:
+        return Fixed(max(length.mean, worked) + paused)
     middles = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
-    if draws > 1:
-        sums = time.sample_sum(np.random.default_rng(0), 20_000, draws)
-        longer = sums[sums >= elapsed]
-        values = np.quantile(longer, middles) if len(longer) else np.array([elapsed])
-    elif (passed := float(time.shortfall(elapsed)[0])) < 1e-9:
+    if draws > 1 or fixed.mean or fixed.variance:
+        rng = np.random.default_rng(0)
+        sums = time.sample_sum(rng, 20_000, draws) + fixed.sample_sum(rng, 20_000, 1)
+        longer = sums[sums >= worked]
+        values = np.quantile(longer, middles) if len(longer) else np.array([worked])
+    elif (passed := float(time.shortfall(worked)[0])) < 1e-9 and not paused:
         return time
     else:
         values = time.quantile(np.minimum(passed + (1 - passed) * middles, 1 - 1e-15))
-    return Empirical(tuple(np.maximum(values.round(6), elapsed).tolist()))
+    return Empirical(tuple((np.maximum(values.round(6), worked) + paused).tolist()))
 
 
-def _check_order(facts: Mapping[tuple[str, int], _Fact], now: float, tolerance: Tolerance) -> None:
+def _check_order(problem: Problem, facts: Mapping[tuple[str, int], _Fact], now: float) -> None:
+    tolerance, turns = problem.tolerance, []
     for (job, step), fact in facts.items():
+        turns += [(f"on {shown(fact.machine)}", fact)] * (fact.machine is not None)
+        if problem.jobs[problem.job_index[job]].any_order:
+            turns.append((f"in job {shown(job)}", fact))
+            continue
         before = facts.get((job, step - 1))
         if step and before is None:
             raise InputError(
@@ -116,11 +160,11 @@ def _check_order(facts: Mapping[tuple[str, int], _Fact], now: float, tolerance: 
                 f"{fact.label} starts at {fact.start:g}, before operation {step - 1} ends, which "
                 "breaks precedence; correct the times"
             )
-    in_order = sorted(facts.values(), key=lambda fact: (fact.machine, fact.start, fact.end))
-    for first, second in itertools.pairwise(in_order):
-        if first.machine == second.machine and first.end > tolerance.past(second.start):
+    turns.sort(key=lambda turn: (turn[0], turn[1].start, turn[1].end))
+    for (place, first), (other, second) in itertools.pairwise(turns):
+        if place == other and first.end > tolerance.past(second.start):
             raise InputError(
-                f"{first.label} and {second.label} overlap on {shown(first.machine)} by time "
+                f"{first.label} and {second.label} overlap {place} by time "
                 f"{now:g}; give the first its end, or correct the times"
             )
 
@@ -128,19 +172,72 @@ def _check_order(facts: Mapping[tuple[str, int], _Fact], now: float, tolerance: 
 def _job_with_history(
     job: Job,
     facts: Mapping[tuple[str, int], _Fact],
-    places: Mapping[tuple[str, int], tuple[str, float]],
+    places: Mapping[tuple[str, int], tuple[str | None, float]],
 ) -> Job:
     operations = []
     for step, operation in enumerate(job.operations):
         if fact := facts.get((job.name, step)):
-            done = {"machines": (fact.machine,), "durations": (fact.duration,)}
-            operations.append(replace(operation, **done, started=fact.start, previous=None))  # type: ignore[arg-type]
+            operations.append(_started(operation, fact))
         else:
             operations.append(replace(operation, previous=places.get((job.name, step))))
-    if operations[-1].started is not None:
+    if all(operation.started is not None for operation in operations):
         # No plan can change this job's end any more, so its hard limits would only block the rest.
         job = replace(job, deadline=None, service_level=None)
     return replace(job, operations=tuple(operations))
+
+
+def _started(operation: Operation, fact: _Fact) -> Operation:
+    operation = replace(operation, started=fact.start, previous=None, mode=fact.mode, fixed=NO_TIME)
+    if fact.mode is None:
+        machines = () if fact.machine is None else (fact.machine,)
+        return replace(operation, machines=machines, durations=(fact.duration,))
+    modes = list(operation.modes)
+    modes[fact.mode] = modes[fact.mode]._replace(duration=fact.duration, fixed=NO_TIME)
+    return replace(operation, modes=tuple(modes), durations=tuple(mode.duration for mode in modes))
+
+
+def _without_broken_limits(problem: Problem) -> Problem:
+    """A greatest wait or lag that has already run out would only block the rest."""
+
+    def time(job: Job, steps: Sequence[Operation], is_end: bool) -> float:
+        if any(step.started is None for step in steps[: None if is_end else 0]):
+            return math.inf
+        times = [
+            float(
+                end_of_started(
+                    problem, way, step.started, problem.length(job, step, way).mean * is_end
+                )
+            )
+            for step in steps
+            if step.started is not None
+            for _, way in step.ways()
+        ]
+        return max(times) if is_end and times else min(times, default=math.inf)
+
+    def has_run_out(since: float, most: float | None) -> bool:
+        return most is not None and problem.tolerance.past(since + most) < problem.now
+
+    def lifted(job: Job) -> Job:
+        done = [step for step in job.operations if step.started is not None]
+        waiting = [k for k, step in enumerate(job.operations) if step.started is None]
+        steps = list(job.operations)
+        for number in waiting[: None if job.any_order else 1]:
+            if has_run_out(time(job, done, True), steps[number].max_wait):
+                steps[number] = replace(steps[number], max_wait=None)
+        return replace(job, operations=tuple(steps))
+
+    if not problem.has_greatest_lags:
+        return problem
+    broken = set()
+    for _, (index, step, is_end), _, precedence, is_limit in links(problem):
+        job = problem.jobs[index]
+        steps = job.operations if step is None else job.operations[step : step + 1]
+        if is_limit and has_run_out(time(job, steps, is_end), precedence.max_lag):
+            broken.add(precedence)
+    precedences = (
+        replace(own, max_lag=None) if own in broken else own for own in problem.precedences
+    )
+    return replace(problem, jobs=tuple(map(lifted, problem.jobs)), precedences=tuple(precedences))
 
 
 def _opened(machine: Machine, facts: list[_Fact]) -> Machine:
@@ -161,7 +258,11 @@ def _staffed(problem: Problem, facts: list[_Fact], now: float) -> tuple[Shift, .
         return ()
     running = [fact.end for fact in facts if fact.end > now]
     edges = {now, *running, *(t for s in problem.shifts for t in (s.start, s.end) if t > now)}
-    shifts = [Shift(0.0, now, len(problem.machines))] if now else []
+    shifts = (
+        [Shift(0.0, now, len(problem.machines) + sum(f.machine is None for f in facts))]
+        if now
+        else []
+    )
     for begin, end in itertools.pairwise(sorted(edges)):
         staffed = (s.capacity for s in problem.shifts if s.start <= begin < s.end)
         capacity = max(next(staffed, 0), sum(finish > begin for finish in running))

@@ -8,10 +8,11 @@ from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
-from cpsched.problem.data import Job, Machine, Problem, Schedule, Shift
+from cpsched.problem.data import Job, Machine, Problem, Resource, Shift
 from cpsched.problem.distributions import (
     Distribution,
     Empirical,
@@ -20,18 +21,27 @@ from cpsched.problem.distributions import (
     Triangular,
     Uniform,
 )
+from cpsched.problem.schedule import Schedule
+from cpsched.problem.windows import Windows
 
 _MOVABLE = (Fixed, Normal, Uniform, Triangular, Empirical)
+Holder = TypeVar("Holder", Machine, Resource)
 
 
 def earliest_origin(problem: Problem) -> float:
     """No operation starts earlier, and every first setup has time to end. 0 where time 0 matters:
-    completion noise grows from there, and lognormal and Erlang due dates are anchored there."""
+    completion noise grows from there, and lognormal and Erlang due dates are anchored there.
+    Timetables are too, and so are first setups that pause, and the costs of optional jobs."""
     dates = (job.due for job in problem.jobs if job.due and job.due.variance)
     if problem.legacy or problem.completion_noise or not all(type(d) in _MOVABLE for d in dates):
         return 0.0
+    pausing_setups = problem.pauses and any(setup.before is None for setup in problem.setups)
+    optional = any(job.rejection_cost is not None for job in problem.jobs)
+    if problem.has_timetables or pausing_setups or optional:
+        return 0.0
     starts = [step.started for step in problem.operations() if step.started is not None]
     opens = [m.available[0][0] if m.available else 0.0 for m in problem.machines]
+    opens += [0.0] * any(not step.machines or step.modes for step in problem.operations())
     first = max(min(job.release for job in problem.jobs), problem.now, min(opens))
     if problem.shifts and all(t.mean > 0 for step in problem.operations() for t in step.durations):
         first = max(first, problem.shifts[0].start)
@@ -87,20 +97,22 @@ def from_origin(problem: Problem, origin: float | None = None) -> Problem:
         origin=origin,
         now=max(moved(problem.now), 0.0),
         jobs=tuple(_moved_job(job, origin) for job in problem.jobs),
-        machines=tuple(_moved_machine(machine, origin) for machine in problem.machines),
+        machines=tuple(_moved_hours(machine, origin) for machine in problem.machines),
+        resources=tuple(_moved_hours(resource, origin) for resource in problem.resources),
         shifts=tuple(shifts or [Shift(0.0, 1.0, 0)] * bool(problem.shifts)),
     )
 
 
-def _moved_machine(machine: Machine, origin: float) -> Machine:
-    if machine.available is None:
-        return machine
-    windows = [
-        (max(_tidy_since(opens, origin), 0.0), _tidy_since(closes, origin))
-        for opens, closes in machine.available
-        if closes >= origin
-    ]
-    return replace(machine, available=tuple(windows))
+def _moved_hours(holder: Holder, origin: float) -> Holder:
+    def moved(windows: Windows) -> Windows:
+        return tuple(
+            (max(_tidy_since(opens, origin), 0.0), _tidy_since(closes, origin))
+            for opens, closes in windows
+            if closes >= origin
+        )
+
+    available = None if holder.available is None else moved(holder.available)
+    return replace(holder, available=available, down=moved(holder.down))
 
 
 def _moved_job(job: Job, origin: float) -> Job:
@@ -120,6 +132,7 @@ def _moved_job(job: Job, origin: float) -> Job:
         operations=operations,
         release=moved(job.release),
         due=job.due and _moved_date(job.due, origin),
+        due_from=None if job.due_from is None else moved(job.due_from),
         deadline=None if job.deadline is None else moved(job.deadline),
     )
 

@@ -1,38 +1,38 @@
 """From a `cpsched/1` document to a Problem. Every way of stating a problem passes through here."""
 
 import itertools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import datetime
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 from cpsched.problem import fields, limits
-from cpsched.problem.data import (
-    Calendar,
-    CompletionNoise,
-    Entry,
-    Job,
-    Machine,
-    Operation,
-    Problem,
-    Schedule,
-    Setup,
-    Shift,
-    Window,
-)
+from cpsched.problem.data import Calendar, CompletionNoise, Job, Machine, Problem, Setup, Shift
 from cpsched.problem.dates import UNIT_SECONDS
 from cpsched.problem.errors import InputError, located, shown
+from cpsched.problem.rules.hours import HOURS_KEYS, parse_hours, parse_timetable
+from cpsched.problem.rules.operations import Names, parse_operation
+from cpsched.problem.rules.precedences import events_in_order, parse_precedence
+from cpsched.problem.rules.resources import most_of, parse_resource
 from cpsched.problem.terms import TERMS
+from cpsched.problem.windows import parse_span
 
 FORMAT = "cpsched/1"
+Item = TypeVar("Item")
 
 JOB_KEYS = (
     *("weight", "earliness_weight", "release", "due", "deadline"),
-    *("family", "quantity", "service_level"),
+    *("family", "quantity", "service_level", "route", "rejection_cost", "due_from"),
 )
 _OPTIONAL_KEYS = (
     *("format", "name", "objective", "shifts", "setups"),
     *("batch_completion", "completion_noise", "now", "calendar"),
+    *("resources", "precedences", "permutation", "timetables", "breaks"),
 )
+_ROUTES = ("in_order", "any_order")
+_LIMITS = {"machines": limits.MACHINES, "jobs": limits.JOBS, "setups": limits.SETUPS}
+_LIMITS |= {"resources": limits.RESOURCES, "timetables": limits.TIMETABLES}
+_LIMITS |= {"precedences": limits.PRECEDENCES}
 
 
 def parse_problem(document: object) -> Problem:
@@ -40,37 +40,61 @@ def parse_problem(document: object) -> Problem:
         raise InputError(f"format is {shown(document['format'])}; a problem file has {FORMAT!r}")
     given = fields.record(document, ("machines", "jobs"), _OPTIONAL_KEYS)
     _check_size(given)
-    machines = []
-    for index, item in enumerate(given["machines"]):
-        with located(f"machines[{index}]"):
-            machines.append(parse_machine(item))
-    names = tuple(machine.name for machine in machines)
-    check_unique(names, "machine")
-    known = dict.fromkeys(names)
-    jobs = []
-    for index, item in enumerate(given["jobs"]):
-        name = item.get("name") if isinstance(item, Mapping) else None
-        with located(f"jobs[{index}]" + (f" ({shown(name)})" if isinstance(name, str) else "")):
-            jobs.append(parse_job(item, names, known))
-    check_unique([job.name for job in jobs], "job")
+    timetables = _by_name(given, "timetable", parse_timetable)
+    machines = _by_name(given, "machine", partial(parse_machine, timetables=timetables))
+    resources = _by_name(given, "resource", partial(parse_resource, timetables=timetables))
+    most = {name: most_of(resource, timetables) for name, resource in resources.items()}
+    named = _by_name(given, "job", partial(parse_job, names=Names(machines, tuple(machines), most)))
+    jobs = tuple(named.values())
+    precedence = partial(parse_precedence, jobs=named, length=lambda job: len(job.operations))
     with located("objective"):
         objective = parse_objective(given.get("objective", default_objective(jobs)))
     problem = Problem(
-        machines=tuple(machines),
-        jobs=tuple(jobs),
-        objective=objective,
+        machines=tuple(machines.values()),
+        jobs=jobs,
+        objective=with_rejections(objective, jobs),
         name=fields.text(given["name"], "name") if given.get("name", "") != "" else "",
         shifts=_parse_shifts(given.get("shifts", ())),
-        setups=_parse_setups(given.get("setups", ()), known, {job.family for job in jobs}),
+        setups=_parse_setups(given.get("setups", ()), machines, {job.family for job in jobs}),
         batch_completion=fields.choice(
             given.get("batch_completion", "batch"), "batch_completion", ("batch", "unit")
         ),
         completion_noise=_parse_noise(given.get("completion_noise")),
         now=fields.number(given.get("now", 0), "now"),
         calendar=_parse_calendar(given.get("calendar")),
+        resources=tuple(resources.values()),
+        precedences=_each(given, "precedences", precedence),
+        permutation=fields.flag(given.get("permutation", False), "permutation"),
+        timetables=tuple(timetables.values()),
+        breaks=fields.choice(given.get("breaks", "fit"), "breaks", ("fit", "pause")),
     )
     _check_combinations(problem)
     return problem
+
+
+def _each(given: Mapping[str, Any], key: str, parse: Callable[[Any], Item]) -> tuple[Item, ...]:
+    parsed = []
+    for index, item in enumerate(given.get(key, ())):
+        name = item.get("name") if isinstance(item, Mapping) else None
+        with located(f"{key}[{index}]" + (f" ({shown(name)})" if isinstance(name, str) else "")):
+            parsed.append(parse(item))
+    return tuple(parsed)
+
+
+def _by_name(given: Mapping[str, Any], what: str, parse: Callable[[Any], Any]) -> dict[str, Any]:
+    parsed = _each(given, f"{what}s", parse)
+    check_unique([item.name for item in parsed], what)
+    return {item.name: item for item in parsed}
+
+
+def with_rejections(objective: dict[str, float], jobs: Sequence[Job]) -> dict[str, float]:
+    """Leaving a job out is not free just because the objective forgot to say so."""
+    optional = any(job.rejection_cost is not None for job in jobs)
+    return (
+        objective | {"rejection_cost": objective.get("rejection_cost", 1.0)}
+        if optional
+        else objective
+    )
 
 
 def default_objective(jobs: Sequence[Job]) -> dict[str, float]:
@@ -78,15 +102,13 @@ def default_objective(jobs: Sequence[Job]) -> dict[str, float]:
 
 
 def _check_size(given: Mapping[str, Any]) -> None:
-    for key, limit in (("machines", limits.MACHINES), ("jobs", limits.JOBS)):
-        if not fields.items(given[key], key):
-            raise InputError(f"{key} is empty; add at least one")
-        limits.check_count(len(given[key]), limit, key)
+    for key, limit in _LIMITS.items():
+        limits.check_count(len(fields.items(given.get(key, ()), key)), limit, key)
+    if not given["jobs"]:
+        raise InputError("jobs is empty; add at least one")
     routes = (job.get("operations") for job in given["jobs"] if isinstance(job, Mapping))
     operations = sum(len(route) for route in routes if isinstance(route, list | tuple))
     limits.check_count(operations, limits.OPERATIONS, "operations")
-    setups = fields.items(given.get("setups", ()), "setups")
-    limits.check_count(len(setups), limits.SETUPS, "setups")
 
 
 def check_unique(names: Sequence[str], what: str) -> None:
@@ -99,40 +121,17 @@ def check_unique(names: Sequence[str], what: str) -> None:
             )
 
 
-def parse_machine(item: object) -> Machine:
-    given = fields.record(item, ("name",), ("available",))
-    name = fields.text(given["name"], "name")
-    if given.get("available") is None:
-        return Machine(name)
-    windows = []
-    for index, window in enumerate(fields.items(given["available"], "available")):
-        with located(f"available[{index}]"):
-            if len(fields.items(window, "a window")) != 2:
-                raise InputError(f"a window is [start, end], not {shown(window)}")
-            windows.append(_span(window[0], window[1]))
-    return Machine(name, merge_windows(windows))
-
-
-def merge_windows(windows: Sequence[Window]) -> tuple[Window, ...]:
-    merged: list[Window] = []
-    for start, end in sorted(windows):
-        if merged and start <= merged[-1][1]:
-            merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
-        else:
-            merged.append((start, end))
-    return tuple(merged)
-
-
-def _span(start: object, end: object) -> Window:
-    span = fields.number(start, "start"), fields.number(end, "end")
-    if span[1] <= span[0]:
-        raise InputError(f"end ({span[1]:g}) must come after start ({span[0]:g})")
-    return span
+def parse_machine(item: object, timetables: Collection[str]) -> Machine:
+    given = fields.record(item, ("name",), (*HOURS_KEYS, "blocking"))
+    name, hours = fields.text(given["name"], "name"), parse_hours(given, timetables)
+    return Machine(name, blocking=fields.flag(given.get("blocking", False), "blocking"), **hours)
 
 
 def parse_shift(item: object) -> Shift:
     given = fields.record(item, ("start", "end", "capacity"))
-    return Shift(*_span(given["start"], given["end"]), fields.whole(given["capacity"], "capacity"))
+    return Shift(
+        *parse_span(given["start"], given["end"]), fields.whole(given["capacity"], "capacity")
+    )
 
 
 def _parse_shifts(value: object) -> tuple[Shift, ...]:
@@ -150,18 +149,27 @@ def _parse_shifts(value: object) -> tuple[Shift, ...]:
     return tuple(shifts)
 
 
-def parse_job(item: object, machines: tuple[str, ...], known: Collection[str]) -> Job:
+def parse_job(item: object, names: Names) -> Job:
     record = fields.record(item, ("name", "operations"), JOB_KEYS)
     given = {key: value for key, value in record.items() if value is not None}
     name = fields.text(record["name"], "name")
     operations = []
     for index, step in enumerate(fields.items(record["operations"], "operations")):
         with located(f"operations[{index}]"):
-            operations.append(parse_operation(step, machines, known))
+            operations.append(parse_operation(step, names))
     if not operations:
         raise InputError("operations is empty; add at least one")
-    if "service_level" in given and "due" not in given:
-        raise InputError("service_level needs a due date; add due")
+    any_order = fields.choice(given.get("route", "in_order"), "route", _ROUTES) == "any_order"
+    if operations[0].min_wait and not any_order:
+        raise InputError(
+            "operations[0]: min_wait counts from the job's previous operation, and there is none; "
+            "use release, or a precedence with min_lag"
+        )
+    numbers: dict[str, Any] = {
+        key: fields.number(given[key], key)
+        for key in ("deadline", "rejection_cost")
+        if key in given
+    }
     weight = fields.number(given.get("weight", 1), "weight")
     return Job(
         name=name,
@@ -171,45 +179,25 @@ def parse_job(item: object, machines: tuple[str, ...], known: Collection[str]) -
         earliness_weight=fields.number(given.get("earliness_weight", weight), "earliness_weight"),
         release=fields.number(given.get("release", 0), "release"),
         quantity=fields.whole(given.get("quantity", 1), "quantity", 1, limits.QUANTITY),
-        due=fields.time(given["due"], "due") if "due" in given else None,
-        deadline=fields.number(given["deadline"], "deadline") if "deadline" in given else None,
-        service_level=(
-            fields.probability(given["service_level"], "service_level")
-            if "service_level" in given
-            else None
-        ),
+        any_order=any_order and len(operations) > 1,
+        **numbers,
+        **_parse_due(given),
     )
 
 
-def parse_operation(item: object, machines: tuple[str, ...], known: Collection[str]) -> Operation:
-    given = fields.record(item, (), ("duration", "durations", "machines", "started", "previous"))
-    if ("duration" in given) == ("durations" in given):
-        raise InputError("give either duration or durations, and not both")
-    if "durations" in given:
-        table = given["durations"]
-        if "machines" in given:
-            raise InputError("durations names its own machines; remove machines")
-        if not isinstance(table, Mapping) or not table:
-            raise InputError('durations must map machines to times, as in {"M1": 5}')
-        machines = tuple(fields.choice(name, "machine", known) for name in table)
-        durations = tuple(fields.time(table[name], f"durations[{name!r}]") for name in machines)
-    else:
-        if given.get("machines") is not None:
-            listed = fields.items(given["machines"], "machines")
-            machines = tuple(dict.fromkeys(fields.choice(m, "machine", known) for m in listed))
-            if not machines:
-                raise InputError("machines is empty; name one, or leave it out for any machine")
-        durations = (fields.time(given["duration"], "duration"),)
-    started = fields.number(given["started"], "started") if "started" in given else None
-    if started is not None and len(machines) > 1:
-        raise InputError("an operation that has started runs on one machine; name it")
-    previous = None
-    if "previous" in given:
-        with located("previous"):
-            place = fields.record(given["previous"], ("machine", "start"))
-            machine = fields.choice(place["machine"], "machine", known)
-            previous = machine, fields.number(place["start"], "start")
-    return Operation(machines, durations, started, previous)
+def _parse_due(given: Mapping[str, Any]) -> dict[str, Any]:
+    if "due" not in given:
+        for key in given.keys() & {"service_level", "due_from"}:
+            raise InputError(f"{key} needs a due date; add due")
+        return {}
+    dates: dict[str, Any] = {"due": fields.time(given["due"], "due", is_date=True)}
+    if "due_from" in given:
+        dates["due_from"] = opens = fields.signed(given["due_from"], "due_from")
+        if opens > (due := dates["due"].mean):
+            raise InputError(f"due_from ({opens:g}) is after due ({due:g}); swap them")
+    if "service_level" in given:
+        dates["service_level"] = fields.probability(given["service_level"], "service_level")
+    return dates
 
 
 def _parse_setups(
@@ -277,33 +265,27 @@ def _check_combinations(problem: Problem) -> None:
             "completion_noise cannot be combined with random durations or setups, because both "
             "describe the spread of a completion; remove one of them"
         )
+    if problem.timetables and problem.calendar is None:
+        raise InputError(
+            "timetables need to know when time 0 is; add a calendar, as in "
+            '{"start": "2027-03-01T00:00", "unit": "minutes"}'
+        )
+    if problem.precedences:
+        events_in_order(problem)
+    for name in {precedence.after[0] for precedence in problem.precedences}:
+        job = problem.jobs[problem.job_index[name]]
+        if job.operations[0].max_wait is not None and len(job.operations) == 1:
+            raise InputError(
+                f"job {shown(name)}: max_wait counts from the job's own previous operation, and "
+                "there is none; give the precedence a max_lag"
+            )
     for job in problem.jobs:
         starts = [operation.started for operation in job.operations]
-        if any(a is None and b is not None for a, b in itertools.pairwise(starts)):
+        steps = () if job.any_order else itertools.pairwise(starts)
+        if any(a is None and b is not None for a, b in steps):
             raise InputError(
                 f"job {shown(job.name)}: an operation has started, but the one before it has not; "
                 "mark the earlier one as started too"
             )
         if any(start is not None and start > problem.now for start in starts):
             raise InputError(f"job {shown(job.name)}: started is later than now; correct either")
-
-
-def parse_schedule(rows: object) -> Schedule:
-    """Rows with job, operation, machine, start and end. Other keys are notes, and are ignored."""
-    entries = []
-    limits.check_count(len(fields.items(rows, "schedule")), limits.OPERATIONS, "schedule rows")
-    for index, item in enumerate(fields.items(rows, "schedule")):
-        row = item._asdict() if isinstance(item, Entry) else item
-        with located(f"schedule[{index}]"):
-            required = ("job", "machine", "start", "end")
-            given = fields.record(row, required, row if isinstance(row, Mapping) else ())
-            entries.append(
-                Entry(
-                    fields.text(given["job"], "job"),
-                    fields.whole(given.get("operation", 0), "operation"),
-                    fields.text(given["machine"], "machine"),
-                    fields.finite(given["start"], "start"),
-                    fields.finite(given["end"], "end"),
-                )
-            )
-    return tuple(entries)

@@ -26,6 +26,7 @@ class Measure(Enum):
     MAX_TARDINESS = auto()
     SETUP = auto()
     MOVED = auto()
+    REJECTION = auto()
 
 
 DUE_DATE_MEASURES = (
@@ -62,6 +63,7 @@ TERMS = {
     "tardiness_variance": Term(Measure.TARDINESS_VARIANCE, expected=True),
     "risky_jobs": Term(Measure.RISKY, expected=True),
     "moved_operations": Term(Measure.MOVED),
+    "rejection_cost": Term(Measure.REJECTION, lambda _, job: job.rejection_cost or 0.0),
 }
 
 
@@ -72,7 +74,13 @@ def active_terms(problem: Problem) -> list[tuple[Term, float]]:
 def waits_for_plan(problem: Problem) -> bool:
     """Whether, with random durations, an operation waits for its planned start."""
     timed = (Measure.EARLINESS, Measure.MOVED)
-    return problem.has_calendars or any(term.measure in timed for term, _ in active_terms(problem))
+    return (
+        (problem.has_calendars and not problem.pauses)
+        or bool(problem.shifts)
+        or problem.capacity_varies
+        or problem.has_greatest_lags
+        or any(term.measure in timed for term, _ in active_terms(problem))
+    )
 
 
 def waiting_may_pay(problem: Problem) -> bool:

@@ -5,15 +5,17 @@ from dataclasses import replace
 
 from cpsched.problem import fields
 from cpsched.problem.data import Problem
-from cpsched.problem.distributions import Fixed
+from cpsched.problem.distributions import Distribution, Fixed
 from cpsched.problem.errors import InputError, located
-from cpsched.problem.parsing import parse_objective
+from cpsched.problem.parsing import parse_objective, with_rejections
 from cpsched.problem.terms import TERMS, planned_term
+
+_FALLBACK = {"tardy_jobs": 1.0}
 
 
 def with_objective(problem: Problem, objective: Mapping[str, float]) -> Problem:
     with located("objective"):
-        return replace(problem, objective=parse_objective(objective))
+        return replace(problem, objective=with_rejections(parse_objective(objective), problem.jobs))
 
 
 def with_service_level(problem: Problem, level: float) -> Problem:
@@ -33,6 +35,10 @@ def is_uncertain(problem: Problem) -> bool:
     return bool(problem.random_times or problem.completion_noise or random_dates)
 
 
+def at_mean(time: Distribution) -> Distribution:
+    return time if isinstance(time, Fixed) else Fixed(time.mean)
+
+
 def on_mean_times(problem: Problem) -> Problem:
     """Every time at its mean. Terms that measure only spread give way to the tardy jobs."""
     objective: dict[str, float] = {}
@@ -44,10 +50,7 @@ def on_mean_times(problem: Problem) -> Problem:
             job,
             due=job.due and Fixed(job.due.mean),
             service_level=None,
-            operations=tuple(
-                replace(step, durations=tuple(Fixed(time.mean) for time in step.durations))
-                for step in job.operations
-            ),
+            operations=tuple(step.with_times(at_mean) for step in job.operations),
         )
         for job in problem.jobs
     ]
@@ -55,6 +58,6 @@ def on_mean_times(problem: Problem) -> Problem:
         problem,
         jobs=tuple(jobs),
         setups=tuple(replace(s, duration=Fixed(s.duration.mean)) for s in problem.setups),
-        objective=objective or {"tardy_jobs": 1.0},
+        objective=objective if objective.keys() - {"rejection_cost"} else objective | _FALLBACK,
         completion_noise=None,
     )

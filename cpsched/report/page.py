@@ -7,11 +7,18 @@ from cpsched.report import charts, rows, shapes
 from cpsched.report.plain import number, percent
 from cpsched.report.shapes import Picture
 from cpsched.report.svg import escaped
-from cpsched.report.verdicts import class_counts, conflict_reasons, objective_in_words, verdict
+from cpsched.report.verdicts import (
+    class_counts,
+    conflict_reasons,
+    left_out,
+    objective_in_words,
+    verdict,
+)
 from cpsched.solving.comparison import Comparison
 from cpsched.solving.result import Result
 
 _MOST_HIGHLIGHTED = 200
+_MOST_RESOURCES = 12
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
 
@@ -33,13 +40,14 @@ def page(result: Result, comparison: Comparison | None = None) -> str:
 
 def _highlights(result: Result) -> str:
     """Pointing at an operation dims all other jobs."""
-    count = len(result.job_rows) if len(result.job_rows) <= _MOST_HIGHLIGHTED else 0
+    count = len(result.job_rows) + len(result.rejected)
+    count *= count <= _MOST_HIGHLIGHTED
     rule = ".gantt:has(.j{0}:hover) :is(.op, .due):not(.j{0}) {{ opacity: .2 }}\n"
     return "".join(map(rule.format, range(count)))
 
 
 def _sections(result: Result, comparison: Comparison | None) -> Iterator[str]:
-    if notes := [*conflict_reasons(result), *result.notes]:
+    if notes := [*conflict_reasons(result), *left_out(result.rejected), *result.notes]:
         yield _section("Notes", "", _list(notes))
     if result.conflict:
         texts = (member.get("text") for member in result.conflict.get("members", ()))
@@ -56,7 +64,12 @@ def _sections(result: Result, comparison: Comparison | None) -> Iterator[str]:
     yield _section("Schedule", text, _legend() + charts.gantt(picture))
     if picture.problem.shifts:
         text = "Operations running (solid) and what the shifts allow (dashed)."
-        yield _section("Load against shift capacity", text, charts.load(picture))
+        yield _section("Load against shift capacity", text, charts.load(picture, None))
+    for resource in [own for own in picture.problem.resources if own.stock is None][
+        :_MOST_RESOURCES
+    ]:
+        text = "At work (solid) and present (dashed)."
+        yield _section(f"Use of {escaped(resource.name)}", text, charts.load(picture, resource))
     text = "A job ends inside its bar 9 times in 10. The dot is the plan, the tick its due date."
     if len(picture.jobs) > charts.MOST_RISK_ROWS:
         text += f" These are the {charts.MOST_RISK_ROWS} most at risk; the last table has all."
@@ -69,7 +82,7 @@ def _sections(result: Result, comparison: Comparison | None) -> Iterator[str]:
             "(black). The table never lies above the curve, so its bound is a true bound."
         )
         yield _section("The table beside the exact curve", text, charts.table_and_curve(view))
-    machines = {step.job.name: step.entry.machine for step in picture.steps if step.ends_job}
+    machines = {step.job.name: step.entry.machine or "-" for step in picture.steps if step.ends_job}
     yield _section("Jobs", "", _table(rows.job_rows(picture.jobs, machines), 2), "long")
 
 

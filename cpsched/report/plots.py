@@ -1,6 +1,7 @@
 """Matplotlib plots. Each draws on `ax`, or on a new figure, and returns the axes."""
 
 import io
+import itertools
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -55,15 +56,18 @@ def plot_gantt(result: Result, ax: Any = None) -> Any:
         ax: The Matplotlib axes to draw on. By default, new ones.
     """
     picture, ax = Picture(result), _axes(ax)
-    problem = picture.problem
     spans: dict[tuple[int, str], list[tuple[float, float]]] = {}
     dues: dict[str, list[tuple[float, float]]] = {}
-    for step in picture.steps:
-        entry, row = step.entry, picture.jobs[step.job_index]
-        lane, length = problem.machine_index[entry.machine], entry.end - entry.start
-        spans.setdefault((lane, row["class"]), []).append((entry.start, length))
-        if setup := step.setup.mean:
-            spans.setdefault((lane, "setup"), []).append((entry.start - setup, setup))
+    for step, lane in zip(picture.steps, picture.lane_of, strict=True):
+        entry, row, parts = step.entry, picture.row(step), picture.working(step)
+        pauses = [(first[1], second[0]) for first, second in itertools.pairwise(parts)]
+        for kind, own in (
+            (row["class"], parts),
+            ("setup", picture.setting_up(step)),
+            ("paused", pauses),
+        ):
+            spans.setdefault((lane, kind), []).extend((start, end - start) for start, end in own)
+        length, start = max((end - start, start) for start, end in parts)
         if step.ends_job and row["due"] is not None:
             dues.setdefault(row["class"], []).append((row["due"], lane - 0.4))
         room = int(length / picture.horizon * 125)
@@ -71,8 +75,8 @@ def plot_gantt(result: Result, ax: Any = None) -> Any:
             style = {"ha": "center", "va": "center", "fontsize": 8, **_AS_TYPED}
             colour = "white" if row["class"] == "tardy" else "black"
             label = shortened(printable(entry.job), room)
-            ax.text(entry.start + length / 2, lane, label, color=colour, **style)
-    for lane in range(len(problem.machines)):
+            ax.text(start + length / 2, lane, label, color=colour, **style)
+    for lane in range(len(picture.lanes)):
         spans[lane, "closed"] = [(begin, end - begin) for begin, end in picture.closed(lane)]
     _draw_spans(ax, spans)
     for kind, points in dues.items():
@@ -80,17 +84,18 @@ def plot_gantt(result: Result, ax: Any = None) -> Any:
         ax.scatter(*zip(*points, strict=True), c=COLOURS[kind], **style)
     if dues:
         ax.scatter([], [], marker="v", s=22, c="white", edgecolors="black", label="due date")
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False)
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=7, frameon=False)
     ax.set_xlim(0, picture.horizon)
-    _name_rows(ax, [machine.name for machine in problem.machines])
+    _name_rows(ax, picture.lanes)
     _time_label(ax, picture)
     return ax
 
 
 def _draw_spans(ax: Any, spans: dict[tuple[int, str], list[tuple[float, float]]]) -> None:
-    colours = COLOURS | {"setup": shapes.SETUP_COLOUR, "closed": shapes.CLOSED_COLOUR}
+    colours = COLOURS | dict.fromkeys(("setup", "paused"), shapes.SETUP_COLOUR)
+    colours["closed"] = shapes.CLOSED_COLOUR
     for kind, colour in colours.items():
-        height, label = {"setup": 0.2, "closed": 1.0}.get(kind, 0.62), kind
+        height, label = {"setup": 0.2, "paused": 0.07, "closed": 1.0}.get(kind, 0.62), kind
         for (lane, own), parts in spans.items():
             if own == kind and parts:
                 style = {"edgecolor": "white", "linewidth": 0.5, "zorder": int(kind != "closed")}

@@ -10,6 +10,7 @@ from cpsched.problem.document import problem_document
 from cpsched.problem.errors import InputError, shown
 from cpsched.report import plots
 from cpsched.report.page import page
+from cpsched.report.shapes import Picture
 from cpsched.solving.comparison import Comparison
 from cpsched.solving.result import Result
 
@@ -49,8 +50,7 @@ def _content(item: Problem | Result | Comparison, kind: str) -> str | bytes:
     if isinstance(item, Comparison):
         return _comparison_content(item, kind)
     if kind in IMAGES:
-        machines = len(item.problem.machines) if item.problem else 0
-        return plots.image_bytes(partial(plots.plot_gantt, item), machines, kind)
+        return plots.image_bytes(partial(plots.plot_gantt, item), len(Picture(item).lanes), kind)
     if kind == "html":
         return page(item)
     return export.table_file(export.result_sheets(item, kind == "xlsx"), kind)

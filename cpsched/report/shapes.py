@@ -2,23 +2,28 @@
 
 import itertools
 import math
-from collections import Counter
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cpsched.cpsat.tables import Precision, Tables
 from cpsched.evaluation.evaluator import checked_steps
-from cpsched.evaluation.feasibility import running_order
+from cpsched.evaluation.feasibility import rejected_jobs
 from cpsched.evaluation.lateness import Completion, tardiness_moments
+from cpsched.evaluation.rules.hours import open_time
+from cpsched.evaluation.steps import Step, running_order
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.grid import Grid
 from cpsched.numeric.shop import Shop
 from cpsched.problem import fields
-from cpsched.problem.data import Problem, Window
+from cpsched.problem.data import Mode, Problem, Resource
 from cpsched.problem.distributions import Floats
 from cpsched.problem.errors import InputError, located
+from cpsched.problem.length import NO_TIME
+from cpsched.problem.open_time import hours_of
 from cpsched.problem.terms import RISKY_FROM, RISKY_TO, Measure
+from cpsched.problem.windows import Window, common_windows, outside
 from cpsched.solving.result import Result
 
 # They differ in lightness as well as hue, so they stay apart for any eye and in grey print.
@@ -39,7 +44,10 @@ class Picture:
         self.problem: Problem = result.problem
         violations = checked_steps(self.problem, result.entries).violations
         names = [row.get("name") for row in result.job_rows]
-        if violations or names != [job.name for job in self.problem.jobs]:
+        rejected = set(rejected_jobs(self.problem, result.entries))
+        if violations or names != [
+            job.name for job in self.problem.jobs if job.name not in rejected
+        ]:
             raise InputError("the result does not fit its own problem; run verify on it")
         for row in result.job_rows:
             with located(f"job {row['name']!r}"):
@@ -51,32 +59,67 @@ class Picture:
         last = max(step.entry.end for step in self.steps)
         near = [row["due"] for row in self.jobs if row["due"] and row["due"] < 1.3 * last]
         self.horizon = max([last, *near]) * 1.02 or 1.0
+        self._rows = {row["name"]: row for row in self.jobs}
+        self._hours = hours_of(self.problem, self.horizon)
+        self.lanes = [machine.name for machine in self.problem.machines]
+        self.lane_of = self._assign_lanes()
 
-    def closed(self, machine: int) -> list[Window]:
-        """When a machine is outside its windows, or no shift has anyone."""
-        windows = self.problem.machines[machine].available
-        staffed = [(shift.start, shift.end) for shift in self.problem.shifts if shift.capacity]
-        closed = [] if windows is None else self._outside(list(windows))
-        return closed + (self._outside(staffed) if self.problem.shifts else [])
+    def _assign_lanes(self) -> list[int]:
+        """By step. Operations with no machine share as few further lanes as they can."""
+        lanes, free, first = [0] * len(self.steps), list[float](), len(self.lanes)
+        for index, step in sorted(enumerate(self.steps), key=lambda pair: pair[1].entry[3:]):
+            if step.entry.machine is not None:
+                lanes[index] = self.problem.machine_index[step.entry.machine]
+                continue
+            lane = next(
+                (k for k, time in enumerate(free) if time <= step.entry.start + 1e-9), len(free)
+            )
+            free[lane : lane + 1], lanes[index] = [step.entry.end], first + lane
+        self.lanes += ["no machine" * (lane == 0) for lane in range(len(free))]
+        return lanes
 
-    def _outside(self, windows: list[Window]) -> list[Window]:
-        edges = itertools.pairwise([(0.0, 0.0), *windows, (math.inf, math.inf)])
-        gaps = ((first[1], min(second[0], self.horizon)) for first, second in edges)
-        return [gap for gap in gaps if gap[0] < gap[1]]
+    def row(self, step: Step) -> dict[str, Any]:
+        return self._rows[step.job.name]
 
-    def load(self) -> list[tuple[float, float]]:
-        """(time, operations running from then on)."""
-        changes: Counter[float] = Counter({0.0: 0, self.horizon: 0})
+    def working(self, step: Step) -> list[Window]:
+        """The parts of a step between its pauses."""
+        whole = [(step.entry.start, step.entry.end)]
+        if not self.problem.pauses:
+            return whole
+        return list(common_windows(whole, open_time(self.problem, step).windows)) or whole
+
+    def setting_up(self, step: Step) -> list[Window]:
+        """A setup is drawn just before its operation."""
+        start, setup = step.entry.start, step.setup.mean
+        if not (setup and self.problem.pauses):
+            return [(start - setup, start)] * bool(setup)
+        hours = self._hours.of_machine(step.entry.machine)
+        begin = float(hours.resumed(max(hours.work(start) - setup, 0.0)))
+        return list(common_windows([(begin, start)], hours.windows))
+
+    def closed(self, lane: int) -> list[Window]:
+        """When a lane's machine is closed, or no shift has anyone."""
+        machine = self.lanes[lane] if lane < len(self.problem.machines) else None
+        windows = self._hours.of(Mode(machine, NO_TIME), True).windows
+        return list(common_windows(outside(windows), [(0.0, self.horizon)]))
+
+    def load(self, resource: Resource | None) -> list[tuple[float, float]]:
+        """(time, units at work from then on); with no resource, operations running."""
+        changes: dict[float, float] = defaultdict(float, {0.0: 0, self.horizon: 0})
         for step in self.steps:
-            changes[round(step.entry.start, 7)] += 1
-            changes[round(step.entry.end, 7)] -= 1
+            amount = dict(step.way.needs).get(resource.name, 0.0) if resource else 1.0
+            for start, end in self.working(step) if amount else ():
+                changes[round(start, 7)] += amount
+                changes[round(end, 7)] -= amount
         times = sorted(changes)
         return list(zip(times, itertools.accumulate(changes[t] for t in times), strict=True))
 
-    def capacity(self) -> list[tuple[float, float]]:
-        steps = {0.0: 0}
-        for shift in self.problem.shifts:
-            steps[shift.start], steps[shift.end] = shift.capacity, 0
+    def capacity(self, resource: Resource | None) -> list[tuple[float, float]]:
+        windows = self._hours.windows(resource) if resource else self._hours.staffed()
+        levels, steps = self._hours.capacity(resource), {0.0: 0.0}
+        for opens, closes in common_windows(windows, [(0.0, 2 * self.horizon)]):
+            steps[opens] = max(step for step in levels if step[0] <= opens + 1e-5)[1]
+            steps |= {time: level for time, level in levels if opens < time < closes} | {closes: 0}
         shown = [step for step in sorted(steps.items()) if step[0] < self.horizon]
         return [*shown, (self.horizon, shown[-1][1])]
 
@@ -108,16 +151,14 @@ class TableView(NamedTuple):
 
 def table_view(picture: Picture, objective: float) -> TableView | None:
     """CP-SAT's table for the job most in doubt, beside its exact expected cost."""
-    costs = Costs(Shop(picture.problem))
-    if costs.regime is Regime.SIMULATED or not costs.curved.any():
+    costs = Costs(shop := Shop(picture.problem))
+    rows = {picture.problem.job_index[row["name"]]: row for row in picture.jobs}
+    curved = [job for job in rows if costs.curved[job] and not costs.has_window[job]]
+    if costs.regime is Regime.SIMULATED or not curved:
         return None
-    shop, rows = costs.shop, picture.jobs
-    job = min(
-        np.flatnonzero(costs.curved).tolist(),
-        key=lambda index: abs(rows[index]["tardy_probability"] - 0.5),
-    )
+    job = min(curved, key=lambda index: abs(rows[index]["tardy_probability"] - 0.5))
     plan = shop.plan([step.entry for step in picture.steps])
-    plan = plan._replace(start=plan.start - shop.origin)
+    plan = plan._replace(start=plan.start - shop.origin, end=shop.ends(plan) - shop.origin)
     planned, variance = rows[job]["completion"], costs.accumulated_variance(plan)[job]
     spread = math.sqrt(costs.due_variance[job]) + (rows[job]["completion_p95"] - planned) / 1.645
     planned -= shop.origin

@@ -5,10 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 from cpsched.evaluation.evaluator import Evaluation
 from cpsched.evaluation.quote import Quote
-from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.data import Problem
+from cpsched.problem.schedule import Schedule
 from cpsched.report import rows
 from cpsched.report.plain import counted, number, percent, table
-from cpsched.report.verdicts import class_counts, conflict_reasons, objective_in_words, verdict
+from cpsched.report.verdicts import (
+    class_counts,
+    conflict_reasons,
+    left_out,
+    objective_in_words,
+    verdict,
+)
 from cpsched.solving.comparison import Comparison
 from cpsched.solving.policies import Simulation
 from cpsched.solving.result import Result
@@ -22,7 +29,9 @@ _ROWS_OF_MANY = 30
 
 
 def heading(problem: Problem) -> str:
-    size = f"{counted(len(problem.jobs), 'job')} on {counted(len(problem.machines), 'machine')}"
+    size = counted(len(problem.jobs), "job")
+    size += f" on {counted(len(problem.machines), 'machine')}" * bool(problem.machines)
+    size += f" with {counted(len(problem.resources), 'resource')}" * bool(problem.resources)
     name = f"{problem.name}: " if problem.name else ""
     return f"{name}{size}, minimising {objective_in_words(dict(problem.objective))}"
 
@@ -44,7 +53,9 @@ def _terms(terms: Mapping[str, float]) -> list[tuple[str, str]]:
 
 
 def _jobs(jobs: Sequence[Mapping[str, Any]], schedule: Schedule) -> list[str]:
-    machines = {entry.job: entry.machine for entry in sorted(schedule, key=lambda e: e.operation)}
+    machines = {
+        e.job: e.machine or "-" for e in sorted(schedule, key=lambda e: (e.end, e.operation))
+    }
     rest = []
     if len(jobs) > _MOST_ROWS:
         rest = [f"... and {len(jobs) - _ROWS_OF_MANY:,} jobs with less risk; --json lists all"]
@@ -80,7 +91,7 @@ def result_lines(result: Result) -> list[str]:
     lines = [*_figures(figures), ""]
     if result.entries:
         lines += [*_jobs(result.job_rows, result.entries), ""]
-    return [*lines, verdict(result), *_conflict(result), *result.notes]
+    return [*lines, verdict(result), *left_out(result.rejected), *_conflict(result), *result.notes]
 
 
 def _conflict(result: Result) -> list[str]:
@@ -114,7 +125,8 @@ def evaluation_lines(evaluation: Evaluation, schedule: Schedule) -> list[str]:
         value = _value(evaluation.objective, evaluation.method_document())
         lines += ["", *_figures([("objective", value), *_terms(evaluation.terms)]), ""]
         lines += _jobs(evaluation.job_rows, schedule)
-    return [*lines, *[""] * bool(evaluation.notes), *evaluation.notes]
+    notes = [*left_out(evaluation.rejected), *evaluation.notes]
+    return [*lines, *[""] * bool(notes), *notes]
 
 
 def verification_lines(verification: Verification) -> list[str]:

@@ -1,5 +1,7 @@
 """A result in words."""
 
+from collections.abc import Sequence
+
 from cpsched.report.plain import number, percent
 from cpsched.solving.result import Result
 
@@ -38,3 +40,8 @@ def conflict_reasons(result: Result) -> list[str]:
 def class_counts(result: Result) -> str:
     classes = [row["class"] for row in result.job_rows]
     return ", ".join(f"{classes.count(name)} {name}" for name in ("early", "risky", "tardy"))
+
+
+def left_out(rejected: Sequence[str]) -> list[str]:
+    more = f" and {len(rejected) - 30:,} more" * (len(rejected) > 30)
+    return [f"Left out: {', '.join(rejected[:30])}{more}."] * bool(rejected)

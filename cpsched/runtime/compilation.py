@@ -17,6 +17,8 @@ from cpsched.runtime.kernel_cache import cache_folder
 GROUPS = {
     "lanes": ("heuristics.lanes.kernels",),
     "graph": ("heuristics.graph.move_kernels",),
+    "plant": ("heuristics.plant.value_kernels",),
+    "prices": ("bounds.prices.kernels",),
     "capacity": ("bounds.capacity.kernels",),
     "branching": ("bounds.branching.learning_kernels",),
     "timed": ("bounds.sequences.lattice_kernels", "bounds.sequences.label_kernels"),

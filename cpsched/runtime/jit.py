@@ -6,8 +6,10 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from cpsched.runtime.kernel_cache import cache_folder
+from cpsched.runtime.shared import UNREGISTERED
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _CONFIGURING = threading.Lock()
@@ -20,6 +22,10 @@ def _compiled(function: Function, private: bool = False, **options: Any) -> Func
     with _CONFIGURING:
         saved, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
         try:
+            while UNREGISTERED:
+                register_jitable(_nrt=False, error_model="numpy", forceinline=True)(
+                    UNREGISTERED.pop()
+                )
             decorate: Any = numba.njit
             options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
             # Only kernels call private kernels, so they are spared compiling a Python face.

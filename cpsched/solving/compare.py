@@ -7,13 +7,14 @@ from functools import partial
 from typing import Any
 
 from cpsched.evaluation.evaluator import Evaluation, evaluate
-from cpsched.evaluation.feasibility import Violation
 from cpsched.evaluation.paired import paired_half_widths
+from cpsched.evaluation.steps import Violation
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.shop import Shop
-from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.data import Problem
 from cpsched.problem.errors import InputError, shown
 from cpsched.problem.fields import spelt_as_known
+from cpsched.problem.schedule import Schedule
 from cpsched.problem.variants import is_uncertain
 from cpsched.solving.comparison import Comparison
 from cpsched.solving.named_heuristics import MEAN_TIMES, METHODS, prepared
@@ -64,10 +65,12 @@ def compare(
         entrants.append(_run(problem, name, partial(method.run, costs, effort), settings.seed))
     feasible = [entrant for entrant in entrants if entrant.evaluation.feasible]
     leader = min(feasible, key=lambda entrant: entrant.value).schedule if feasible else None
-    start = Result("feasible", entries=leader) if leader else None
+    start = Result("feasible", entries=leader) if leader is not None else None
     left = max(settings.time_limit - (time.monotonic() - began), settings.time_limit / 2)
     result = solve(problem, replace(settings, time_limit=left), start, on_progress)
-    solved = _run(problem, OWN_NAME, lambda: result.entries or None, settings.seed)
+    solved = _run(
+        problem, OWN_NAME, lambda: result.entries if result.has_schedule else None, settings.seed
+    )
     entrants.insert(0, replace(solved, seconds=result.seconds))
     ranked = [entrant for entrant in entrants if entrant.evaluation.feasible]
     if any(entrant.evaluation.method == "simulation" for entrant in ranked):

@@ -25,7 +25,7 @@ def _status(problem: Problem, settings: Settings, clock: Clock) -> str:
     if (status := search.result().status) != "infeasible":
         return status
     opinion = ask_again(problem, math.inf, clock.share(0.25), settings)
-    if opinion.counterexample:
+    if opinion.counterexample is not None:
         raise CertificateError("two models disagree on a conflict; please report this problem")
     return status if opinion.confirmed else "unknown"
 

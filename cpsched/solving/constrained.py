@@ -10,8 +10,9 @@ from cpsched.cpsat.custom.model import drops_idle_time
 from cpsched.cpsat.custom.view import Constraint
 from cpsched.evaluation.evaluator import Evaluation, checked_steps
 from cpsched.numeric.shop import Plan
-from cpsched.numeric.timing import settle
-from cpsched.problem.data import Problem, Schedule
+from cpsched.numeric.timing import retimed
+from cpsched.problem.data import Problem
+from cpsched.problem.schedule import Schedule
 from cpsched.runtime.clock import Clock
 from cpsched.runtime.ledger import turn_of
 from cpsched.solving.first_plans import construct
@@ -79,14 +80,14 @@ class ConstrainedSearch(Search):
         notes = ruler.notes() + [_IDLE_DROPPED] * self._has_idle_time_that_runs_drop()
         added = {"names": self._names, "tick": ruler.grid.tick}
         added["horizon"] = ruler.horizon + shop.origin
-        added["cost"] = self._own_cost if result.entries else 0.0
+        added["cost"] = self._own_cost if result.has_schedule else 0.0
         return replace(result, constraints=added, notes=(*result.notes, *notes))
 
     def _has_idle_time_that_runs_drop(self) -> bool:
         shop, plan, grid = self.costs.shop, self.board.plan, self.engine.ruler.grid
         if plan is None or not drops_idle_time(self.costs):
             return False
-        compact = settle(shop, plan.order, plan.machine) or plan
+        compact = retimed(shop, plan) or plan
         rounding = grid.tick * (0.5 if grid.exact else 2 * shop.size)
         return bool((plan.start - compact.start).max() > rounding)
 

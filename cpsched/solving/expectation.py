@@ -6,12 +6,13 @@ A search on scenarios then improves the true expectation.
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from cpsched.board import Board
 from cpsched.cpsat import sample_average
 from cpsched.cpsat.parameters import Effort
+from cpsched.evaluation.alone import jensen_holds
 from cpsched.evaluation.evaluator import evaluate
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Plan, Shop
@@ -20,6 +21,7 @@ from cpsched.runtime import compilation
 from cpsched.runtime.clock import Clock, run_together
 from cpsched.runtime.ledger import turn_of
 from cpsched.solving.first_plans import construct
+from cpsched.solving.judge import judge_for
 from cpsched.solving.portfolio.turns import optimise
 
 if TYPE_CHECKING:
@@ -41,35 +43,45 @@ class SimulatedSearch:
 
     def run(self, fallback: Plan, board_clock: Clock, clock: Clock) -> None:
         board, searches = self.board, self.engine == "auto"
+        kernels = "plant" if board.shop.is_plant else "scenarios"
         if searches:
-            compilation.request("scenarios")
+            compilation.request(kernels)
         # Until the simulator is compiled, the floor can use the time.
-        cold = not clock.by_work and not compilation.is_ready("scenarios")
+        cold = not clock.by_work and not compilation.is_ready(kernels)
         share = 0.85 if not searches else 0.6 if cold else 0.4
         if not board.costs.equals_mean_time_costs:
-            self._solve_on_mean_times(clock.share(share / 3))
+            # A floor with no costs of its own has nothing to say about plans.
+            self._solve_on_mean_times(
+                clock.share(share / 3 if jensen_holds(board.shop.problem) else 0.8 * share)
+            )
             share *= 0.7
         optimise(board, fallback, board_clock.share(share), self.effort, self.engine)
         if board.bound == math.inf:
             return
-        if board.shop.size <= sample_average.MOST_OPERATIONS:
+        if board.shop.size <= sample_average.MOST_OPERATIONS and not board.shop.is_plant:
             with turn_of("sample averages"):
                 self.statistical_bound = sample_average.statistical_bound(
                     board.costs, clock.share(0.4), self.effort
                 )
-        if searches and compilation.wait_for("scenarios", clock):
+        if searches and compilation.wait_for(kernels, clock):
             with turn_of("annealing on scenarios"):
                 self._search(board.plan or fallback, clock)
 
     def consider(self, plan: Plan) -> None:
         """A rule's plan that is second best on the floor may be the best in truth."""
-        if (floor := self.board.costs.value(plan)) < math.inf:
-            self._by_rules[floor] = plan
+        if self.board.costs.value(plan) < math.inf:
+            self._by_rules[self._at_means.value(plan)] = plan
+
+    @cached_property
+    def _at_means(self) -> Costs:
+        return Costs(Shop(on_mean_times(self.board.shop.problem)))
 
     def _solve_on_mean_times(self, clock: Clock) -> None:
-        costs = Costs(Shop(on_mean_times(self.board.shop.problem)))
-        board = Board(costs, costs.value, clock, self.board.gap)
-        optimise(board, construct(board, clock), clock, self.effort, self.engine)
+        costs = self._at_means
+        board = Board(
+            costs, judge_for(costs) if costs.shop.is_plant else costs.value, clock, self.board.gap
+        )
+        optimise(board, construct(board, clock, self.consider), clock, self.effort, self.engine)
         if board.plan is not None and self.board.offer(board.plan) < math.inf:
             self.starts.append(board.plan)
 
@@ -90,7 +102,7 @@ class SimulatedSearch:
 
     def _first_plans(self) -> list[Plan]:
         best = self.board.plan
-        floors = sorted(self._by_rules)[: _MOST_RANKED_OPERATIONS // self.board.shop.size]
+        floors = sorted(self._by_rules)[: max(_MOST_RANKED_OPERATIONS // self.board.shop.size, 1)]
         others = (*self.starts, *(self._by_rules[floor] for floor in floors))
         return [*([best] if best else []), *(plan for plan in others if plan is not best)]
 

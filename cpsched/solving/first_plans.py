@@ -8,12 +8,14 @@ import numpy as np
 
 from cpsched.board import Board
 from cpsched.bounds.simple import simple_bound
-from cpsched.heuristics import dispatch as rules
+from cpsched.heuristics import rules
+from cpsched.heuristics.dispatch import dispatch, pick_minimum_weighted_time
 from cpsched.heuristics.on_time import keep_most_on_time
 from cpsched.numeric.costs import Costs
-from cpsched.numeric.shop import Plan
+from cpsched.numeric.network import network_of
+from cpsched.numeric.shop import Plan, Shop
 from cpsched.problem.errors import InputError
-from cpsched.problem.features import FORMAT_1
+from cpsched.problem.features import PLANT
 from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
 from cpsched.runtime.ledger import turn_of
@@ -31,7 +33,7 @@ _SUITS = {
 def _rules_by_promise(costs: Costs) -> list[rules.Rule]:
     """First those made for the objective's terms, the heaviest term first."""
     shop, named = costs.shop, rules.RULES
-    busy = float(shop.shortest.sum()) / shop.machine_count
+    busy = float(shop.shortest.sum()) / max(shop.machine_count, 1)
     stakes = [
         (costs.overall[Measure.MAKESPAN] * busy, rules.most_work_left),
         (costs.overall[Measure.MAX_TARDINESS] * busy * costs.job_weight.max(), named["EDD"]),
@@ -42,7 +44,7 @@ def _rules_by_promise(costs: Costs) -> list[rules.Rule]:
         weight = (costs.plain[measure] + costs.expected[measure]).sum()
         stakes.append((weight * (1 if name == "Moore-Hodgson" else busy / 4), named[name]))
     chosen = [rule for stake, rule in sorted(stakes, key=lambda pair: -pair[0]) if stake > 0]
-    if np.isfinite(costs.latest).any() or shop.problem.has_calendars:
+    if np.isfinite(costs.latest).any() or (shop.problem.has_calendars and not shop.problem.pauses):
         chosen.insert(1, rules.least_slack)
     dated = ["ATC", "EDD", "Moore-Hodgson"] * bool(np.isfinite(costs.due).any())
     chosen += [named[name] for name in (*dated, "Weng", "SPT", "WSPT", "MWP", "FCFS")]
@@ -51,7 +53,7 @@ def _rules_by_promise(costs: Costs) -> list[rules.Rule]:
 
 def construct(board: Board, clock: Clock, on_plan: Callable[[Plan], None] | None = None) -> Plan:
     """Offer the dispatching rules' plans. Returns a plan to search from, feasible or not."""
-    if unknown := board.costs.features - FORMAT_1:
+    if unknown := board.costs.features - PLANT:
         raise InputError(f"no method takes {', '.join(sorted(unknown))}")
     with turn_of("simple"):
         bound = simple_bound(board.costs)
@@ -59,9 +61,15 @@ def construct(board: Board, clock: Clock, on_plan: Callable[[Plan], None] | None
         fallback = _dispatch(board, clock, on_plan) if bound < math.inf else None
     with turn_of("simple"):
         board.prove(bound, {"method": "simple"})
-    shop = board.shop
-    in_job_order = np.argsort(~shop.started, kind="stable").astype(np.int64)
-    return fallback or Plan(in_job_order, shop.duration.argmin(axis=1), shop.heads)
+    return fallback or _job_by_job(board.shop)
+
+
+def _job_by_job(shop: Shop) -> Plan:
+    network = network_of(shop)
+    turn = np.maximum.reduceat(network.rank, shop.first[:-1])[shop.job_of]
+    order = np.lexsort((turn, ~shop.started))
+    turns = np.asarray(np.argsort(order) * shop.typical_duration, float)
+    return Plan(order, shop.duration.argmin(axis=1), turns if shop.is_plant else shop.heads)
 
 
 def _on_time(costs: Costs, margin: float, clock: Clock | None) -> Plan | None:
@@ -70,11 +78,12 @@ def _on_time(costs: Costs, margin: float, clock: Clock | None) -> Plan | None:
 
 def _dispatch(board: Board, clock: Clock, on_plan: Callable[[Plan], None] | None) -> Plan | None:
     costs, shop = board.costs, board.shop
-    methods = [partial(rules.dispatch, costs, rule) for rule in _rules_by_promise(costs)]
-    if shop.single_stage and shop.size**2 * shop.machine_count < 1e9:
-        methods.insert(1, partial(rules.pick_minimum_weighted_time, costs))
+    methods = [partial(dispatch, costs, rule) for rule in _rules_by_promise(costs)]
+    parallel = shop.single_stage and not shop.is_plant
+    if parallel and shop.size**2 * shop.machine_count < 1e9:
+        methods.insert(1, partial(pick_minimum_weighted_time, costs))
     counts_tardy = (costs.plain[Measure.TARDY] + costs.expected[Measure.TARDY]).any()
-    if shop.single_stage and counts_tardy and shop.size <= 2000 and not shop.has_history:
+    if parallel and counts_tardy and shop.size <= 2000 and not shop.has_history:
         margins = (0.0, 1.0, 2.0) if costs.curved.any() else (0.0,)
         methods[1:1] = [partial(_on_time, costs, margin) for margin in margins]
     fallback, optional = None, clock.share(_SHARE)

@@ -49,7 +49,7 @@ def _part(problem: Problem, jobs: Ints, machines: Ints) -> Problem:
 
     def confined(step: Operation) -> Operation:
         usable = tuple(name for name in names if name in step.machines)
-        return Operation(usable, tuple(map(step.duration_on, usable)))
+        return Operation(usable, tuple(map(step.duration_on, usable)), fixed=step.fixed)
 
     kept = [problem.jobs[job] for job in jobs]
     return replace(

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpsched.heuristics.dispatch import RULES, dispatch, pick_minimum_weighted_time
+from cpsched.heuristics.dispatch import dispatch, pick_minimum_weighted_time
+from cpsched.heuristics.rules import RULES
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Plan, Shop
 from cpsched.problem import fields
-from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.data import Problem
 from cpsched.problem.errors import InputError
+from cpsched.problem.schedule import Schedule
 from cpsched.problem.variants import is_uncertain, on_mean_times
 from cpsched.runtime.clock import Clock
 from cpsched.solving import warmup
@@ -38,7 +40,7 @@ def _mean_time_optimum(costs: Costs, settings: Settings) -> Schedule | None:
     result = solve(on_mean_times(costs.shop.stated), settings)
     if result.interrupted:
         raise KeyboardInterrupt
-    return result.entries or None
+    return result.entries if result.has_schedule else None
 
 
 def _tabu(criterion: str, costs: Costs, settings: Settings) -> Schedule | None:
@@ -63,7 +65,8 @@ def _dated(costs: Costs) -> bool:
 
 def _job_shop(costs: Costs) -> bool:
     shop = costs.shop
-    return shop.dedicated and _dated(costs) and not shop.single_stage and not shop.has_history
+    plain = not (shop.single_stage or shop.has_history or shop.is_plant)
+    return shop.dedicated and _dated(costs) and plain
 
 
 def _uncertain_job_shop(costs: Costs) -> bool:
@@ -75,6 +78,10 @@ def _one_stage(costs: Costs) -> bool:
     return costs.shop.single_stage
 
 
+def _parallel(costs: Costs) -> bool:
+    return costs.shop.single_stage and not costs.shop.is_plant
+
+
 def _dispatching(name: str) -> Callable[[Costs, Settings], Schedule | None]:
     return _rule(partial(dispatch, rule=RULES[name]))
 
@@ -84,7 +91,9 @@ METHODS: dict[str, Method] = {
     **{name: Method(_dispatching(name)) for name in RULES},
     **{n: Method(_dispatching(n), "due dates", _dated) for n in ("EDD", "ATC", "Moore-Hodgson")},
     **{n: Method(_dispatching(n), "one operation a job", _one_stage) for n in ("MWP", "Weng")},
-    "PMWP": Method(_rule(pick_minimum_weighted_time), "one operation a job", _one_stage),
+    "PMWP": Method(
+        _rule(pick_minimum_weighted_time), "parallel machines with no other shop rule", _parallel
+    ),
     "AD": Method(partial(_tabu, "AD"), "a job shop with due dates", _job_shop, "tabu"),
     "AP_E": Method(partial(_tabu, "AP_E"), _NOISY_SHOP, _uncertain_job_shop, "tabu"),
     "AP_ED": Method(partial(_tabu, "AP_ED"), _NOISY_SHOP, _uncertain_job_shop, "tabu"),

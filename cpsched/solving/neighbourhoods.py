@@ -10,8 +10,9 @@ from cpsched.cpsat.parameters import Effort
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Ints, Plan, Shop
 from cpsched.numeric.timing import settle
-from cpsched.problem.data import Job, Machine, Operation, Problem, Shift
+from cpsched.problem.data import Job, Machine, Problem, Shift
 from cpsched.problem.distributions import Fixed, Floats
+from cpsched.problem.variants import at_mean
 from cpsched.runtime.clock import Clock
 
 _SECONDS = 0.4
@@ -95,10 +96,7 @@ def _slice_job(shop: Shop, plan: Plan, ends: Floats, part: Ints) -> Job:
     index = int(shop.job_of[part[0]])
     job, first = shop.problem.jobs[index], shop.first[index]
     steps = [job.operations[operation - first] for operation in part]
-    operations = tuple(
-        Operation(step.machines, tuple(Fixed(t.mean) for t in step.durations), None, step.previous)
-        for step in steps
-    )
+    operations = tuple(step.with_times(at_mean) for step in steps)
     release = job.release if part[0] == first else max(job.release, ends[part[0] - 1])
     job = replace(job, operations=operations, release=release, service_level=None)
     if part[-1] == shop.last[index]:

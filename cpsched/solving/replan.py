@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from cpsched.evaluation.evaluator import checked_steps
+from cpsched.numeric.network import network_of
+from cpsched.numeric.options import options_of
 from cpsched.numeric.shop import Shop
-from cpsched.numeric.timing import settle
+from cpsched.numeric.timing import settle_options
 from cpsched.problem import fields
-from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.data import Problem
 from cpsched.problem.errors import InputError, shown
 from cpsched.problem.origin import since
+from cpsched.problem.schedule import Schedule
 from cpsched.solving.result import Result
 
 
@@ -24,7 +27,7 @@ def history_options(
 ) -> dict[str, Any]:
     """The arguments of `with_history`. Without `progress`, the shop has kept to the plan."""
     earlier, now = previous.problem or problem, fields.number(now, "now")
-    if not previous.entries:
+    if not previous.has_schedule:
         raise InputError("the previous result has no schedule; solve the problem first")
     if now < earlier.now:
         raise InputError(f"now ({now:g}) is before the previous plan's own ({earlier.now:g})")
@@ -64,24 +67,31 @@ def inherited_objective(previous: Result) -> dict[str, float] | None:
     return {name: weight for name, weight in terms if name != "moved_operations"}
 
 
-def carried_over(problem: Problem, previous: Schedule) -> Schedule | None:
+def carried_over(
+    problem: Problem, previous: Schedule, rejected: Sequence[str] = ()
+) -> Schedule | None:
     """The previous plan, pushed back where it must be, with new operations after it."""
     shop = Shop(problem)
-    wanted, machine = np.full(shop.size, np.nan), shop.duration.argmin(axis=1)
+    options, wanted = options_of(shop), np.full(shop.size, np.nan)
+    option = options.on_machines(shop.duration.argmin(axis=1))
     for entry in previous:
-        job, column = problem.job_index.get(entry.job), problem.machine_index.get(entry.machine)
-        if (
-            job is not None
-            and column is not None
-            and shop.first[job] + entry.operation <= shop.last[job]
-        ):
-            operation = shop.first[job] + entry.operation
+        job = problem.job_index.get(entry.job)
+        if job is not None and (operation := shop.first[job] + entry.operation) <= shop.last[job]:
             wanted[operation] = since(entry.start, shop.origin)
-            machine[operation] = column if shop.eligible[operation, column] else machine[operation]
+            ways = problem.jobs[job].operations[entry.operation].ways()
+            if not shop.is_plant:
+                ways.sort(key=lambda pair: shop.column(pair[1].machine))
+            for number, (mode, way) in zip(options.of(operation), ways, strict=True):
+                if (mode, way.machine) == (entry.mode, entry.machine):
+                    option[operation] = number
     turn = np.nan_to_num(wanted, nan=np.inf)
-    for first, last in zip(shop.first, shop.last, strict=False):
-        turn[first : last + 1] = np.maximum.accumulate(turn[first : last + 1])
-    order = np.argsort(turn, kind="stable").astype(np.int64)
-    plan = settle(shop, order, machine, np.nan_to_num(wanted))
+    for index in np.flatnonzero(~shop.any_order):
+        own = slice(shop.first[index], shop.first[index + 1])
+        turn[own] = np.maximum.accumulate(turn[own])
+    order = np.lexsort((network_of(shop).rank, turn))
+    order = order[
+        ~np.isin(shop.job_of[order], [problem.job_index.get(name, -1) for name in rejected])
+    ]
+    plan = settle_options(shop, order, option, np.nan_to_num(wanted))
     schedule = plan and shop.schedule(plan)
     return schedule if schedule and not checked_steps(problem, schedule).violations else None

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from cpsched.problem import fields
-from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.data import Problem
 from cpsched.problem.dates import dated_rows
 from cpsched.problem.document import problem_document
 from cpsched.problem.errors import InputError, located, shown
-from cpsched.problem.parsing import parse_problem, parse_schedule
+from cpsched.problem.parsing import parse_problem
+from cpsched.problem.schedule import Schedule, parse_schedule
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,6 +55,14 @@ class Result:
     # The names of the user's constraints, their tick and horizon, and what their costs came to.
     constraints: dict[str, Any] | None = field(default=None, repr=False)
     methods: tuple[dict[str, Any], ...] = field(default=(), repr=False)
+    rejected: tuple[str, ...] = field(default=(), repr=False)  # the optional jobs left out
+    # For each greatest wait or lag, the chance that a run breaks it.
+    limit_risks: tuple[dict[str, Any], ...] = field(default=(), repr=False)
+
+    @property
+    def has_schedule(self) -> bool:
+        """It has no rows if it leaves every job out."""
+        return bool(self.entries or self.rejected)
 
     @property
     def own_cost(self) -> float:
@@ -62,6 +71,8 @@ class Result:
 
     def schedule_rows(self) -> list[dict[str, Any]]:
         rows = [entry._asdict() for entry in self.entries]
+        if any("mode" in row for row in rows):
+            rows = [row | {"mode": row.get("mode")} for row in rows]
         return dated_rows(rows, ("start", "end"), self.problem.calendar if self.problem else None)
 
     @property
@@ -93,6 +104,11 @@ class Result:
             "seconds": self.seconds,
             "interrupted": self.interrupted,
             "schedule": self.schedule_rows(),
+            **{
+                key: list(getattr(self, key))
+                for key in ("rejected", "limit_risks")
+                if getattr(self, key)
+            },
             "jobs": list(self.job_rows),
             "settings": self.settings,
             "options": self.options,
@@ -116,9 +132,11 @@ def parse_result(document: object) -> Result:
         key: fields.finite(given[key], key) for key in (*_FIGURES, "seconds") if key in given
     }
     parts |= {k: _object(given[k], k) for k in (*_OBJECTS, *_OPTIONAL_OBJECTS) if k in given}
-    for key, attribute in (("jobs", "job_rows"), ("history", "history"), ("methods", "methods")):
+    for key in ("jobs", "history", "methods", "limit_risks"):
         rows = fields.items(given.get(key, ()), key)
-        parts[attribute] = tuple(_object(row, f"each of {key}") for row in rows)
+        parts["job_rows" if key == "jobs" else key] = tuple(
+            _object(row, f"each of {key}") for row in rows
+        )
     conflict = parts.get("conflict", {})
     fields.items(conflict.get("reasons", ()), "the conflict's reasons")
     for member in fields.items(conflict.get("members", ()), "the conflict's members"):
@@ -130,6 +148,7 @@ def parse_result(document: object) -> Result:
         status=fields.choice(given.get("status"), "status", STATUSES),
         entries=parse_schedule(given.get("schedule", ())),
         notes=tuple(map(str, fields.items(given.get("notes", ()), "notes"))),
+        rejected=tuple(map(str, fields.items(given.get("rejected", ()), "rejected"))),
         interrupted=bool(given.get("interrupted")),
         fingerprint=given.get("fingerprint"),
         **parts,

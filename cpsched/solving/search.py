@@ -16,9 +16,10 @@ from cpsched.evaluation.evaluator import Evaluation, checked_steps, evaluate
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.shop import Plan, Shop
 from cpsched.problem.cost_scale import CostScale
-from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.data import Problem
 from cpsched.problem.document import fingerprint
 from cpsched.problem.origin import from_origin
+from cpsched.problem.schedule import Schedule
 from cpsched.runtime.clock import Clock
 from cpsched.runtime.ledger import Ledger
 from cpsched.solving.expectation import SimulatedSearch
@@ -156,7 +157,7 @@ class Search:
         """What is left after a contradiction."""
         self.board.forget_bounds()
         result = self.result()
-        return replace(result, history=()) if result.entries else None
+        return replace(result, history=()) if result.has_schedule else None
 
     def _with_schedule(
         self, result: Result, bound: float, plan: Plan, schedule: Schedule, evaluation: Evaluation
@@ -185,4 +186,6 @@ class Search:
             else None,
             overtime=evaluation.overtime,
             notes=evaluation.notes,
+            rejected=evaluation.rejected,
+            limit_risks=evaluation.limit_risks,
         )

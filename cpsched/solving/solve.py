@@ -91,6 +91,7 @@ def _finishing_time(problem: Problem) -> float:
     """About what the last evaluation takes."""
     operations = sum(len(job.operations) for job in problem.jobs)
     simulation = min(operations * 2e-3, 1.0 + operations * 6e-5) if problem.random_times else 0.0
+    simulation *= 4 if problem.pauses else 1
     return 0.05 + operations * 1e-4 + len(problem.jobs) * 8e-4 + simulation
 
 
@@ -108,7 +109,7 @@ def _explained(result: Result, search: Search) -> tuple[Result, bool]:
             confirmed: str | None = WITHOUT_SOLVER
         else:
             opinion = ask_again(problem, math.inf, clock.share(0.7), settings)
-            if opinion.counterexample:
+            if opinion.counterexample is not None:
                 search.board.forget_bounds()
                 search.start_from(opinion.counterexample)
                 raise CertificateError(
@@ -186,7 +187,7 @@ class _Watcher:
         state, began = (figures, id(search.board.plan)), search.seconds
         due = began >= self._next_report and search.clock.left > self._cost
         if self.on_improvement and due and search.board.plan and state != self._reported:
-            if (result := search.result()).entries:
+            if (result := search.result()).has_schedule:
                 self.on_improvement(replace(result, interrupted=True))
             self._reported, self._cost = state, search.seconds - began
             self._next_report = search.seconds + max(9 * self._cost, 0.3)

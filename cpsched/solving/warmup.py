@@ -8,7 +8,8 @@ from functools import cache
 from filelock import FileLock
 
 from cpsched.board import Board
-from cpsched.heuristics.dispatch import RULES, dispatch
+from cpsched.heuristics.dispatch import dispatch
+from cpsched.heuristics.rules import RULES
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop
 from cpsched.problem.builder import Model
@@ -17,11 +18,13 @@ from cpsched.runtime.clock import Clock
 from cpsched.runtime.compilation import GROUPS, marker
 
 
-def _tiny_board(random: bool) -> Board:
+def _tiny_board(random: bool, plant: bool) -> Board:
     model = Model()
     model.add_machines(2)
     for index, length in enumerate((3, 4, 5, 6)):
         model.add_job(str(index), Normal(length, 1) if random else length, due=4)
+    if plant:
+        model.add_precedence("0", "1")
     model.minimize(expected_tardiness=1)
     costs = Costs(Shop(model.build()))
     board = Board(costs, lambda plan: 100 + costs.value(plan), Clock(math.inf), 0.0)
@@ -30,7 +33,8 @@ def _tiny_board(random: bool) -> Board:
 
 
 def exercise(group: str) -> None:
-    board, clock = _tiny_board(group in ("layered", "scenarios")), Clock(0.1, by_work=True)
+    board = _tiny_board(group in ("layered", "scenarios"), group in ("plant", "prices"))
+    clock = Clock(0.1, by_work=True)
     assert board.plan is not None
     if group in ("timed", "layered"):
         from cpsched.bounds.sequences.enumeration import enumerate_columns
@@ -43,6 +47,10 @@ def exercise(group: str) -> None:
         from cpsched.bounds.capacity.search import CapacitySearch
 
         CapacitySearch(board).run(clock)
+    elif group == "prices":
+        from cpsched.bounds.prices.search import prove_by_prices
+
+        prove_by_prices(board, clock)
     elif group == "branching":
         from cpsched.bounds.branching.search import prove_by_branching
 

@@ -14,6 +14,8 @@ from cpsched.problem.data import CompletionNoise, Operation, Problem
 from cpsched.problem.distributions import Distribution, Erlang, Fixed, Normal, Uniform
 from cpsched.problem.errors import InputError, suggestion
 from cpsched.problem.fields import spelt_as_known
+from cpsched.problem.length import NO_TIME
+from cpsched.studies.plant import plant
 
 Random = np.random.Generator
 SHIFT_SECONDS = 25_920
@@ -116,8 +118,9 @@ def _job_shop(
 
 
 def _noisy(operation: Operation, cv: float) -> Operation:
-    times = tuple(Normal(time.mean, round(cv * time.mean, 6)) for time in operation.durations)
-    return replace(operation, durations=times)
+    return operation.with_times(
+        lambda time: time if time is NO_TIME else Normal(time.mean, round(cv * time.mean, 6))
+    )
 
 
 def _random_shop(rng: Random, jobs: int, machines: int) -> Problem:
@@ -158,6 +161,7 @@ RECIPES: dict[str, Callable[..., Problem]] = {
     "batch": _batch,
     "jobshop": _job_shop,
     "shifts": _shifts,
+    "plant": plant,
 }
 
 

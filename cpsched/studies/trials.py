@@ -11,7 +11,8 @@ from cpsched.formats.options import ReadOptions
 from cpsched.formats.schedules import read_schedule
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop
-from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.data import Problem
+from cpsched.problem.schedule import Schedule
 from cpsched.solving.named_heuristics import METHODS, prepared
 from cpsched.solving.settings import Settings
 from cpsched.solving.solve import solve

@@ -62,7 +62,7 @@ def bound_findings(
             yield Finding(RECOMPUTED, f"{claim}, proven again {opinion.confirmed}")
         elif result.constraints:
             yield Finding(TRUSTED, f"{rests}, and on the constraints, which verify does not have")
-        elif opinion.counterexample:
+        elif opinion.counterexample is not None:
             text = f"{claim} is wrong: a schedule of value {opinion.value!r} exists"
             yield Finding(FAILED, text, opinion.counterexample)
         else:

@@ -6,7 +6,8 @@ from typing import Any
 
 from cpsched.evaluation.evaluator import evaluate
 from cpsched.evaluation.misfits import misfits
-from cpsched.heuristics.dispatch import dispatch, least_slack
+from cpsched.heuristics.dispatch import dispatch
+from cpsched.heuristics.rules import least_slack
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop
 from cpsched.problem.data import Problem
@@ -58,7 +59,7 @@ def _conflicting(kept: Problem, reprove: Reprove | None) -> Finding:
         return Finding(TRUSTED, f"{claim}; --reprove proves it again")
     if (opinion := reprove(kept, math.inf)).confirmed:
         return Finding(RECOMPUTED, f"{claim}, proven again {opinion.confirmed}")
-    if opinion.counterexample:
+    if opinion.counterexample is not None:
         return Finding(FAILED, "the conflict is wrong: a schedule keeps all of its limits")
     return Finding(TRUSTED, f"{claim}; {UNDECIDED}")
 
@@ -75,7 +76,7 @@ def _minimal(problem: Problem, members: list[Limit], reprove: Reprove | None) ->
             return Finding(
                 FAILED, f"the conflict is not minimal: it stays without {member['text']}"
             )
-        if not (opinion and opinion.counterexample):
+        if not opinion or opinion.counterexample is None:
             return Finding(TRUSTED, f"{claim}; {UNDECIDED if reprove else '--reprove checks it'}")
     return Finding(RECOMPUTED, f"{claim}, by a schedule for each")
 

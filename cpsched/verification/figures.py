@@ -88,6 +88,12 @@ class _Judge:
         if not self.problem.legacy:
             overtimes = result.overtime or {}, evaluation.overtime or {}
             yield from self._mismatches("the overtime's ", *overtimes)
+            if result.rejected != evaluation.rejected:
+                yield f"the jobs left out are {evaluation.rejected}, not {result.rejected}"
+            if len(result.limit_risks) != len(evaluation.limit_risks):
+                yield "the chances of breaking the greatest waits and lags are not all reported"
+            for claimed, true in zip(result.limit_risks, evaluation.limit_risks, strict=False):
+                yield from self._mismatches(f"{true['text']}: ", claimed, true)
             missing = (note for note in evaluation.notes if note not in result.notes)
             yield from (f"this note is missing: {note}" for note in missing)
 
@@ -115,7 +121,8 @@ class _Judge:
         table = result.model_objective or 0.0
         # Its times are the plan's, and the rows' differ from those by up to the tolerance.
         noise += self.scale.noise(
-            objective - self.scale.offset, max(e.end for e in result.entries) - self.origin
+            objective - self.scale.offset,
+            max((e.end for e in result.entries), default=self.origin) - self.origin,
         )
         if exact and table > objective * (1 + 1e-6) + noise + self.scale.negligible:
             yield f"model_objective {table!r} is above the objective"

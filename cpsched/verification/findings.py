@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from cpsched.problem.data import Schedule
+from cpsched.problem.schedule import Schedule
 
 RECOMPUTED, TRUSTED, FAILED = "recomputed", "trusted", "failed"
 

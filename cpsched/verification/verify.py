@@ -70,7 +70,7 @@ def _findings(problem: Problem, result: Result, reprove: Reprove | None) -> Iter
         yield Finding(FAILED, "the result follows a rule for tolerance that this version lacks")
     if result.status in ("optimal", "feasible"):
         yield from schedule_findings(problem, result)
-    elif result.entries or result.job_rows or result.terms or result.objective is not None:
+    elif result.has_schedule or result.job_rows or result.terms or result.objective is not None:
         yield Finding(
             FAILED, f"the status is {result.status}, but a schedule or its figures are reported"
         )

@@ -18,12 +18,12 @@ from cpsched.cpsat.custom.model import OpenModel, drops_idle_time, measured
 from cpsched.cpsat.custom.view import Constraint, CpsatModel, Variables, apply
 from cpsched.cpsat.engine import complete_hint, first_error
 from cpsched.cpsat.parameters import Effort
-from cpsched.cpsat.plain.rules import Rules
+from cpsched.cpsat.plain.plant import plain_rules
 from cpsched.cpsat.runner import OutOfTimeError, run
 from cpsched.cpsat.tables import Precision
 from cpsched.numeric.costs import Regime
 from cpsched.numeric.shop import Ints, Plan
-from cpsched.numeric.timing import settle
+from cpsched.numeric.timing import retimed
 from cpsched.problem.errors import CertificateError
 from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
@@ -101,7 +101,7 @@ class ConstrainedEngine:
     def _as_run(self, plan: Plan) -> Plan | None:
         """The plan whose times its costs depend on."""
         compact = self._floors_hold and drops_idle_time(self.board.costs)
-        return settle(self.board.shop, plan.order, plan.machine) if compact else plan
+        return retimed(self.board.shop, plan) if compact else plan
 
     def _take(self, built: OpenModel, values: Ints) -> None:
         plan = built.plan(values)
@@ -131,6 +131,7 @@ class ConstrainedEngine:
         model.clear_hints()
         literals = [arc.literal for arc in built.structure.arcs]
         literals += [c for own in built.structure.choices for c in own.values() if c is not True]
+        literals += [own for own in built.structure.present if own is not True]
         for literal in literals:
             model.add(literal == int(values[literal.index]))
         for variable in (*built.starts, *(amount for _, amount in built.own_costs)):
@@ -146,9 +147,12 @@ class ConstrainedEngine:
         jobs = tuple(replace(job, service_level=None) for job in shop.problem.jobs)
         with contextlib.suppress(OutOfTimeError):
             floors = Floors(Facts(replace(shop.problem, jobs=jobs)))
-            rules = Rules(floors, clock, (grid.tick, self.ruler.horizon))
+            rules = plain_rules(floors, clock, (grid.tick, self.ruler.horizon))
             parts = rules.model, rules.starts, rules.ends, rules.runs, grid.down(shop.duration)
-            apply(self.constraints, CpsatModel(shop, self.ruler, Variables(*parts)))
+            apply(
+                self.constraints,
+                CpsatModel(shop, self.ruler, Variables(*parts, rules.accepted, rules.job_ends)),
+            )
             status = run(parameters.default_solver(clock, self.effort), rules.model, clock)
             if status in (cp_model.OPTIMAL, cp_model.FEASIBLE) and not self._promises:
                 raise CertificateError(

@@ -11,13 +11,16 @@ from cpsched.cpsat.custom.ruler import Ruler
 from cpsched.cpsat.custom.view import Constraint, CpsatModel, Variables, apply
 from cpsched.cpsat.engine import LARGEST_MODEL, rough_scale
 from cpsched.cpsat.objective import build_objective
-from cpsched.cpsat.structure import EMPTY, Structure, needs_arcs
+from cpsched.cpsat.plant.structure import PlantStructure
+from cpsched.cpsat.structure import EMPTY, Structure, model_size, needs_arcs
 from cpsched.cpsat.tables import Precision, Tables
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.domains import latest_completions, tick_domains
+from cpsched.numeric.options import options_of
 from cpsched.numeric.shop import Ints, Plan
-from cpsched.numeric.timing import settle
+from cpsched.numeric.timing import retimed
 from cpsched.problem.errors import InputError
+from cpsched.problem.open_time import hours_of, settled_time, week_of
 from cpsched.problem.terms import waits_for_plan
 from cpsched.runtime.clock import Clock
 
@@ -47,21 +50,18 @@ class OpenModel:
             ruler.grid,
         )
         size = (shop.eligible.sum(axis=0) ** (2 if two_times or needs_arcs(costs) else 1)).sum()
-        if size > LARGEST_MODEL:
+        if (size := model_size(costs) if shop.is_plant else size) > LARGEST_MODEL:
             raise InputError(
                 f"the model would have {size:,} choices, and one that takes constraints may have "
                 f"{LARGEST_MODEL:,}; split the problem"
             )
         earliest, end = tick_domains(costs, grid, latest_completions(costs, ceiling, ruler.horizon))
-        self.structure = Structure(
-            costs,
-            grid,
-            (earliest, end),
-            clock,
-            not grid.exact,
-            symmetric=False,
-            ordered=two_times or None,
-        )
+        arguments = costs, grid, (earliest, end), clock, not grid.exact
+        self.structure: Structure
+        if shop.is_plant:
+            self.structure = PlantStructure(*arguments, open_to_rules=True)
+        else:
+            self.structure = Structure(*arguments, symmetric=False, ordered=two_times or None)
         self.model = self.structure.model
         first_end = earliest[shop.last] + grid.down(shop.shortest[shop.last])
         scale = ceiling if math.isfinite(ceiling) else rough_scale(costs, ruler.horizon)
@@ -74,7 +74,14 @@ class OpenModel:
             self._add_planned_times()
         self.own_costs: list[tuple[float, Any]] = []
         parts = self.model, self.starts, self.ends, self.structure.choices, self.structure.lengths
-        self.view = CpsatModel(shop, ruler, Variables(*parts), self._add_cost, self.plan)
+        job_ends = [self.ends[last] for last in shop.last] if two_times else self.structure.job_ends
+        self.view = CpsatModel(
+            shop,
+            ruler,
+            Variables(*parts, self.structure.present, job_ends),
+            self._add_cost,
+            self.plan,
+        )
 
     def _add_planned_times(self) -> None:
         model, structure, shop, grid = self.model, self.structure, self.shop, self.ruler.grid
@@ -107,19 +114,25 @@ class OpenModel:
     def plan(self, values: Ints) -> Plan | None:
         """With the solution's own starts. None if the true numbers do not allow them."""
         rounded, grid = self.structure.read(values), self.ruler.grid
+        if self.shop.is_plant and grid.exact:
+            return rounded
         wanted = np.asarray(values[[start.index for start in self.starts]] * grid.tick, float)
-        plan = settle(self.shop, rounded.order, rounded.machine, wanted)
+        plan = retimed(self.shop, rounded, wanted)
         allowed = grid.tick * (0.01 if grid.exact else 2)
-        return plan if plan and np.abs(plan.start - wanted).max() <= allowed else None
+        return (
+            plan
+            if plan and np.abs(plan.start - wanted)[plan.order].max(initial=0) <= allowed
+            else None
+        )
 
     def hint(self, plan: Plan) -> None:
         self.model.clear_hints()
         for variable, value in self.structure.hints(plan, with_starts=False):
             self.model.add_hint(variable, value)
-        for start, tick in zip(
-            self.starts, np.round(plan.start / self.ruler.grid.tick), strict=True
-        ):
-            self.model.add_hint(start, int(tick))
+        for operation in plan.order.tolist():
+            self.model.add_hint(
+                self.starts[operation], round(plan.start[operation] / self.ruler.grid.tick)
+            )
 
 
 def measured(costs: Costs, constraints: Sequence[Constraint]) -> Ruler:
@@ -135,11 +148,29 @@ def measured(costs: Costs, constraints: Sequence[Constraint]) -> Ruler:
     numbers = [abs(n) for rule in added if rule.has_linear() for n in rule.linear.domain]
     lags = [n * trial.grid.tick for n in numbers if n < 2**60] + [abs(t) for t in trial.asked]
     lead = min(sum(lags), (costs.shop.size + 1) * max(lags, default=0.0))
-    return Ruler.fitting(costs, list(set(trial.asked)), lead + costs.horizon)
+    return Ruler.fitting(costs, list(set(trial.asked)), lead + costs.horizon + _closed_time(costs))
+
+
+def _closed_time(costs: Costs) -> float:
+    """What timetables may add to the time that the work takes."""
+    problem = costs.shop.problem
+    if not problem.has_timetables:
+        return 0.0
+    calendars = [own for own in options_of(costs.shop).calendars if own.windows and not own.always]
+    stretch = max(
+        (own.windows[-1][1] / own.before[-1] for own in calendars if own.before[-1] < math.inf),
+        default=1.0,
+    )
+    enough = settled_time(problem) + 2 * week_of(problem) + stretch * problem.serial_time
+    return float(min(enough, hours_of(problem).until - 3 * costs.horizon))
 
 
 def for_own_solver(costs: Costs, tick: float | None, horizon: float | None) -> CpsatModel:
-    lead = 3 * costs.horizon if horizon is None else horizon - costs.shop.origin - costs.horizon
+    lead = (
+        3 * costs.horizon + _closed_time(costs)
+        if horizon is None
+        else horizon - costs.shop.origin - costs.horizon
+    )
     ruler = Ruler.fitting(costs, [tick or _HANDY_TICK], lead)
     if tick is not None:
         ruler = ruler.with_tick(costs, tick)

@@ -11,8 +11,9 @@ from ortools.sat.python import cp_model
 from cpsched.cpsat.custom.ruler import Ruler
 from cpsched.numeric.shop import Ints, Plan, Shop
 from cpsched.problem import fields
-from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.data import Problem
 from cpsched.problem.errors import InputError, shown
+from cpsched.problem.schedule import Schedule
 
 Step = tuple[str, int]
 _MOST_AMOUNT = 2**40
@@ -26,6 +27,8 @@ class Variables(NamedTuple):
     ends: Sequence[Any]
     choices: Sequence[dict[int, Any]]
     lengths: Ints
+    present: Sequence[Any]  # by job
+    job_ends: Sequence[Any]
 
 
 class CpsatModel:
@@ -85,12 +88,21 @@ class CpsatModel:
     def _stated(self, time: Any) -> Any:
         return time + self._ruler.offset if self._ruler.offset else time
 
+    def accepts(self, job: str) -> Any:
+        """A literal that is true unless `job` is left out. If it is, its times mean nothing."""
+        present = self._variables.present[self._shop.job_of[self._operation(job, 0)]]
+        return self.model.new_constant(1) if present is True else present
+
     def start(self, job: str, operation: int = 0) -> Any:
-        """The tick at which `job` starts `operation`, by default its first."""
+        """The tick at which `job` starts `operation`, by default the first that it lists."""
         return self._stated(self._variables.starts[self._operation(job, operation)])
 
-    def end(self, job: str, operation: int = -1) -> Any:
-        """The tick at which `job` ends `operation`, by default its last."""
+    def end(self, job: str, operation: int | None = None) -> Any:
+        """The tick at which `job` ends `operation`, by default the last that it runs."""
+        if operation is None:
+            return self._stated(
+                self._variables.job_ends[self._shop.job_of[self._operation(job, 0)]]
+            )
         return self._stated(self._variables.ends[self._operation(job, operation)])
 
     def runs_on(self, job: str, operation: int, machine: str) -> Any:
@@ -110,6 +122,14 @@ class CpsatModel:
         """The interval of `job`'s `operation`. With `machine`, present only if it runs there."""
         index, start = self._operation(job, operation), self.start(job, operation)
         lengths = self._variables.lengths[index]
+        if self._shop.is_plant:
+            present = (
+                self.accepts(job) if machine is None else self.runs_on(job, operation, machine)
+            )
+            size = self.model.new_int_var(int(lengths.min()), self.horizon + int(lengths.min()), "")
+            return self.model.new_optional_interval_var(
+                start, size, self.end(job, operation), present, ""
+            )
         if machine is not None:
             column, present = self._machine(machine), self.runs_on(job, operation, machine)
             length = int(lengths[column]) if self._shop.eligible[index, column] else 0

@@ -36,13 +36,15 @@ class Objective:
     def __init__(self, rules: Rules, cap: float, lessons: Lessons) -> None:
         self.rules, self.model, self.lessons = rules, rules.model, lessons
         self.floors = floors = rules.floors
-        self.ends = [rules.ends[last] for last in floors.facts.last]
+        self.ends = rules.job_ends
         self.room = cap - floors.constant + floors.credit.max(axis=1).sum()
         self._level = float(floors.most_variance(math.inf)) / _VARIANCE_LEVELS
         self.variances = self._variances() if floors.law == "mean and variance" else []
         self._at_points = [self._point_terms(job) for job in range(len(self.ends))]
         if math.isfinite(cap):
-            terms = [term for job in range(len(self.ends)) for term in self._job_terms(job)]
+            terms = [
+                term for job in range(len(self.ends)) for term in self._terms_or_rejection(job)
+            ]
             unit, total = self._whole([*terms, *self._shop_terms()])
             self.model.add(total <= math.floor(min(self.room / unit + 1e-9, 2**61)))
             self.model.minimize(total)
@@ -77,18 +79,29 @@ class Objective:
         )
         return self._excess(last - rules.slop - self.ends[job], due - last * rules.tick)
 
+    def _terms_or_rejection(self, job: int) -> list[Term]:
+        if not self.floors.facts.optional[job]:
+            return self._job_terms(job)
+        accepted, rejected = self.rules.accepted[job], self.rules.flag()
+        self.model.add_bool_or([accepted, rejected])
+        cost = self.floors.dropped[job] + self.floors.credit[job].max()
+        return [*self._at_least([self._job_terms(job)], [job]), (cost, rejected)]
+
     def _job_terms(self, job: int) -> list[Term]:
         floors, rules, due = self.floors, self.rules, self.floors.jobs[job].due
         weights, credits = floors.planned[job], floors.credit[job]
         terms = [(floors.rate[job] * rules.tick, self.ends[job])]
-        choices = rules.runs[floors.facts.last[job]].items()
+        choices = () if floors.jobs[job].any_order else rules.runs[floors.facts.last[job]].items()
         terms += [(credits.max() - credits[machine], runs) for machine, runs in choices]
         if due and (Measure.TARDY in weights or Measure.TARDINESS in weights):
             late = self._tardiness(job, due.mean)
             terms += [(weights.get(Measure.TARDINESS, 0) * cost, count) for cost, count in late]
             terms.append((weights.get(Measure.TARDY, 0), late[0][1]))
         if due and (weight := weights.get(Measure.EARLINESS)):
-            terms += [(weight * cost, count) for cost, count in self._earliness(job, due.mean)]
+            terms += [
+                (weight * cost, count)
+                for cost, count in self._earliness(job, floors.early_until(job))
+            ]
         return terms + (self._steps(job) if floors.expected[job] else [])
 
     def _steps(self, job: int) -> list[Term]:
@@ -104,17 +117,17 @@ class Objective:
         terms = list(zip(costs.tolist(), flags, strict=True))
         return self._at_least([terms, self._at_points[job]]) if self.variances else terms
 
-    def _at_least(self, sums: list[list[Term]]) -> list[Term]:
-        """The greatest of several sums."""
+    def _at_least(self, sums: list[list[Term]], jobs: list[int] | None = None) -> list[Term]:
+        """The greatest of several sums, each of which may count only if its job is accepted."""
         unit = common_unit(cost for terms in sums for cost, _ in terms) or 0.0
         unit = max(unit, abs(self.room) / 2**36, 1e-200)
         most = math.ceil(abs(self.room) / unit) + 1
         greatest = self.model.new_int_var(0, most, "")
-        for terms in sums:
+        for place, terms in enumerate(sums):
             costs = [math.floor(min(max(cost, 0) / unit * (1 + 1e-13), most)) for cost, _ in terms]
             self.model.add(
                 greatest >= cp_model.LinearExpr.weighted_sum([c for _, c in terms], costs)
-            )
+            ).only_enforce_if([self.rules.accepted[jobs[place]]] if jobs else [])
         return [(unit, greatest)]
 
     def _shop_terms(self) -> list[Term]:
@@ -131,7 +144,8 @@ class Objective:
                     ]
                     for j, job in enumerate(self.floors.jobs)
                     if job.due
-                ]
+                ],
+                [j for j, job in enumerate(self.floors.jobs) if job.due],
             )
         if weight := overall[Measure.SETUP]:
             terms += [(weight * rules.setup(*arc[:3]).mean, arc[3]) for arc in rules.arcs]
@@ -140,12 +154,13 @@ class Objective:
                 terms.append((overall[Measure.MOVED], self._moved(row, *step.previous)))
         return terms
 
-    def _moved(self, row: int, machine: str, start: float) -> Any:
+    def _moved(self, row: int, machine: str | None, start: float) -> Any:
         rules, moved, slack = self.rules, self.rules.flag(), self.floors.tolerance.at(start)
-        stays = rules.runs[row].get(rules.problem.machine_index[machine])
-        self.model.add_bool_or([moved] if stays is None else [moved, stays])
+        stays = rules.runs[row].get(rules.facts.column(machine), False)
+        counts = [~moved, rules.accepted[rules.problem.job_index[rules.facts.steps[row][0].name]]]
+        self.model.add_bool_or([stays]).only_enforce_if(counts)
         near = rules.down(start - slack * bool(rules.slop)), rules.down(start + slack)
-        self.model.add_linear_constraint(rules.starts[row], *near).only_enforce_if(~moved)
+        self.model.add_linear_constraint(rules.starts[row], *near).only_enforce_if(counts)
         return moved
 
     def _variances(self) -> list[Any]:

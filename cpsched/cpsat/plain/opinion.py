@@ -12,14 +12,16 @@ from cpsched.checker.floors import Floors
 from cpsched.checker.subsets import subset_bound
 from cpsched.cpsat.parameters import Effort, default_solver
 from cpsched.cpsat.plain.costs import Lessons, Objective
+from cpsched.cpsat.plain.plant import PlantRules, plain_rules
 from cpsched.cpsat.plain.rules import Rules
 from cpsched.cpsat.runner import OutOfTimeError, run
 from cpsched.evaluation.evaluator import evaluate
 from cpsched.numeric.shop import Shop
-from cpsched.numeric.timing import settle
+from cpsched.numeric.timing import retimed, settle
 from cpsched.problem.cost_scale import CostScale, in_cost_unit
-from cpsched.problem.data import Problem, Schedule
+from cpsched.problem.data import Problem
 from cpsched.problem.origin import from_origin
+from cpsched.problem.schedule import Entry, Schedule, in_mode
 from cpsched.runtime.clock import Clock
 
 # Steps and ticks lie a little under a curved cost or an odd time.
@@ -30,7 +32,7 @@ class Opinion(NamedTuple):
     """Neither `confirmed` nor a `counterexample` means that it was not decided."""
 
     confirmed: str | None = None  # how
-    counterexample: Schedule = ()
+    counterexample: Schedule | None = None
     value: float = math.inf
 
 
@@ -44,12 +46,12 @@ def second_opinion(problem: Problem, claimed: float, clock: Clock, effort: Effor
         cap = (net - 2 * scale.rounding(net, floors.horizon)) / scale.unit
         least = net - 2 * scale.noise(net, floors.horizon) + scale.offset
     with contextlib.suppress(ValueError):
-        if subset_bound(floors) >= cap:
+        if not floors.facts.is_plant and subset_bound(floors) >= cap:
             return Opinion("by recursion over all subsets of the jobs")
     lessons = Lessons()
     with contextlib.suppress(OutOfTimeError):
         while clock.running:
-            rules = Rules(floors, clock)
+            rules = plain_rules(floors, clock)
             rough = claimed < math.inf and bool(floors.curved or rules.slop)
             objective = Objective(rules, cap * (1 - _APPROXIMATE * rough), lessons)
             solver, known = default_solver(clock, effort), lessons.size
@@ -58,8 +60,15 @@ def second_opinion(problem: Problem, claimed: float, clock: Clock, effort: Effor
                 return Opinion("by a plain model" + ", to within 0.01 %" * rough)
             if status == cp_model.UNKNOWN:
                 break
-            schedule = _schedule(problem, rules, solver)
-            if schedule and (judged := evaluate(problem, schedule, with_jobs=False)).feasible:
+            schedule = (
+                _plant_schedule(problem, rules, solver)
+                if isinstance(rules, PlantRules)
+                else _schedule(problem, rules, solver)
+            )
+            if (
+                schedule is not None
+                and (judged := evaluate(problem, schedule, with_jobs=False)).feasible
+            ):
                 value = judged.objective or 0.0
                 if value + 3 * judged.half_width < least:
                     return Opinion(None, schedule, value)
@@ -83,3 +92,18 @@ def _schedule(problem: Problem, rules: Rules, solver: cp_model.CpSolver) -> Sche
     order, shop = np.lexsort((depth[:-1], ends, starts)), Shop(problem)
     plan = settle(shop, order, machines, starts * rules.tick if rules.floors.may_wait else None)
     return plan and shop.schedule(plan)
+
+
+def _plant_schedule(
+    problem: Problem, rules: PlantRules, solver: cp_model.CpSolver
+) -> Schedule | None:
+    """The solution as it is; on rounded times, its order with the true numbers."""
+    shop, entries = Shop(problem), []
+    for job, route in zip(problem.jobs, rules.facts.routes, strict=True):
+        for number, row in enumerate(route):
+            span = [solver.value(times[row]) * rules.tick for times in (rules.starts, rules.ends)]
+            for mode, way, *_ in (own for own in rules.ways[row] if solver.value(own[-1])):
+                entries.append(in_mode(Entry(job.name, number, way.machine, *span), mode))
+    plan = shop.plan(sorted(entries, key=lambda entry: (entry.start, entry.end)))
+    timed = retimed(shop, plan, plan.start) if rules.slop == 2 else plan
+    return timed and shop.schedule(timed)

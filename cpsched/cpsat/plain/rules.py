@@ -10,7 +10,7 @@ from ortools.sat.python import cp_model
 from cpsched.checker.floors import Floors
 from cpsched.checker.rounding import common_unit, corner_times, optimum_at_corners
 from cpsched.cpsat.runner import OutOfTimeError
-from cpsched.problem.data import NO_TIME
+from cpsched.problem.length import NO_TIME
 from cpsched.runtime.clock import Clock
 
 _MOST_EXACT_TICKS = 2**30
@@ -25,7 +25,7 @@ class Rules:
     ) -> None:
         """`given` is a tick that measures all times, and a horizon."""
         self.floors, self.facts, self.problem = floors, floors.facts, floors.problem
-        self._clock, horizon = clock, max(floors.horizon, 1e-9)
+        self._clock, horizon = clock, max(given[1] if given else self._horizon(), 1e-9)
         unit, finest = common_unit(corner_times(floors, True).tolist()), horizon / _FINE_TICKS
         if given:
             (self.tick, horizon), self.slop = given, 0
@@ -42,6 +42,14 @@ class Rules:
         self.runs: list[dict[int, Any]] = [{} for _ in self.facts.steps]
         # (machine, operation before or -1, operation after, literal), where the order matters.
         self.arcs: list[tuple[int, int, int, Any]] = []
+        self.accepted: list[Any] = [True] * len(self.problem.jobs)
+        self.job_ends = [self.ends[last] for last in self.facts.last]
+        self._build()
+
+    def _horizon(self) -> float:
+        return self.floors.horizon
+
+    def _build(self) -> None:
         self._intervals: list[list[Any]] = [[] for _ in self.problem.machines]
         self._add_jobs()
         for machine in range(len(self.problem.machines)):

@@ -1,6 +1,5 @@
 """Local search for shops, and for anything else that lanes cannot express."""
 
-import itertools
 import math
 
 import numpy as np
@@ -10,14 +9,10 @@ from cpsched.heuristics.graph import timing_kernels as kernels
 from cpsched.heuristics.graph.move_kernels import anneal_graph
 from cpsched.numeric.cost_kernels import random_state
 from cpsched.numeric.costs import Costs
-from cpsched.numeric.shop import Plan, Shop
+from cpsched.numeric.shop import Plan
 from cpsched.numeric.timing import settle
 from cpsched.problem.distributions import Floats
 from cpsched.problem.terms import Measure
-
-
-def _has_one_route(shop: Shop) -> bool:
-    return len({shop.eligible[a:b].tobytes() for a, b in itertools.pairwise(shop.first)}) == 1
 
 
 class GraphWalk:
@@ -30,7 +25,7 @@ class GraphWalk:
         previous = [shop.previous.get(index, (-1, 0.0)) for index in range(shop.size)]
         indirect = costs.may_wait or shop.problem.has_calendars or shop.has_setups
         # Where all jobs take one route, most of the gain is in their order.
-        one_route = _has_one_route(shop)
+        one_route = shop.has_one_route
         self.heat = (0.1, 0.005) if one_route else (0.5, 0.05) if shop.size <= 120 else (0.25, 0.03)
         self.graph = kernels.Graph(
             shop.job_of,

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from cpsched.heuristics.dispatch import ATC_LOOK_AHEAD, MWP_ALPHA, PMWP_ALPHA
+from cpsched.heuristics.rules import ATC_LOOK_AHEAD, MWP_ALPHA, PMWP_ALPHA
 from cpsched.numeric.shop import Ints
 from cpsched.problem.distributions import Floats
 from cpsched.runtime.jit import kernel

@@ -11,6 +11,7 @@ from cpsched.numeric.sampling import duration_rows, setup_rows
 from cpsched.numeric.shop import Shop
 from cpsched.problem.distributions import Distribution, Floats
 from cpsched.problem.errors import InputError
+from cpsched.problem.features import FORMAT_1
 
 POLICIES = {
     "SPT": policies.SPT,
@@ -55,6 +56,10 @@ def new_scratch(jobs: int, stages: int) -> policies.Scratch:
 class DynamicShop:
     def __init__(self, shop: Shop) -> None:
         problem, self.shop = shop.problem, shop
+        if unknown := shop.features - FORMAT_1:
+            raise InputError(
+                f"dynamic dispatch does not take {', '.join(sorted(unknown))}; use solve"
+            )
         if problem.has_calendars or shop.has_history or problem.completion_noise:
             raise InputError(
                 "dynamic dispatch does not take windows, shifts, completion_noise or work that "
@@ -91,8 +96,11 @@ class DynamicShop:
                 return np.full(size, time.mean * count)
             return time.sample_sum(np.random.default_rng([seed, block, *stream]), size, count)
 
-        rows = [draws(time, count, 0, row) for row, (time, count) in enumerate(self._durations)]
-        durations = np.array(rows).T.clip(0).copy()
+        rows = [
+            draws(time, count, 0, row).clip(0) + draws(fixed, 1, 3, row).clip(0)
+            for row, (time, count, fixed) in enumerate(self._durations)
+        ]
+        durations = np.array(rows).T.copy()
         dates = [
             draws(j.due, 1, 1, i) if j.due else np.full(size, math.inf) for i, j in enumerate(jobs)
         ]

@@ -16,8 +16,9 @@ from cpsched.problem.distributions import Floats
 from cpsched.problem.terms import RISKY_FROM, RISKY_TO
 from cpsched.runtime.jit import kernel, vector_kernel
 
+NO_DATE = 1e18
 # Columns of Weights.jobs.
-COMPLETION, TARDINESS, EARLINESS, TARDY, VARIANCE, RISKY, ALLOWED = range(7)
+COMPLETION, TARDINESS, EARLINESS, TARDY, VARIANCE, RISKY, ALLOWED, DUE_FROM = range(8)
 
 
 class Draws(NamedTuple):
@@ -50,6 +51,7 @@ class Bench(NamedTuple):
     cost: Floats
     tardy: Floats
     tardiness: Floats
+    left_out: Any
 
 
 @vector_kernel
@@ -93,6 +95,9 @@ def price_scenarios(pricing: Pricing, weights: Weights, draws: Draws, bench: Ben
     for scenario in range(count):
         makespan[scenario] = worst[scenario] = 0
     for job in range(len(bench.cost)):
+        if bench.left_out[job]:
+            bench.cost[job] = bench.tardy[job] = 0.0
+            continue
         ends, due, own = bench.ready[job], draws.due[job], weights.jobs[job]
         completion = tardiness = squares = tardy = dates = 0.0
         for scenario in range(count):
@@ -107,7 +112,12 @@ def price_scenarios(pricing: Pricing, weights: Weights, draws: Draws, bench: Ben
                 worst[scenario] = max(worst[scenario], weight * (ends[scenario] - due[scenario]))
         completion, tardiness, tardy = completion / count, tardiness / count, tardy / count
         cost = own[COMPLETION] * completion + own[TARDINESS] * tardiness + own[TARDY] * tardy
-        cost += own[EARLINESS] * (tardiness + dates / count - completion)
+        earliness = tardiness + dates / count - completion
+        if own[DUE_FROM] < NO_DATE:
+            earliness = 0.0
+            for scenario in range(count):
+                earliness += max(own[DUE_FROM] - ends[scenario], 0.0) / count
+        cost += own[EARLINESS] * earliness
         cost += own[VARIANCE] * (squares / count - tardiness * tardiness)
         cost += own[RISKY] * (RISKY_FROM <= tardy <= RISKY_TO)
         bench.cost[job], bench.tardy[job], bench.tardiness[job] = cost, tardy, tardiness
@@ -117,6 +127,14 @@ def price_scenarios(pricing: Pricing, weights: Weights, draws: Draws, bench: Ben
             weights.makespan * makespan[scenario] + weights.max_tardiness * worst[scenario]
         ) / count
     return total
+
+
+@kernel
+def service_fine(pricing: Pricing, weights: Weights, bench: Bench, job: int) -> float:
+    excess = bench.tardy[job] - weights.jobs[job, ALLOWED]
+    if excess <= 0:
+        return 0.0
+    return float(pricing.penalty * (0.3 + 3 * excess + bench.tardiness[job] / pricing.typical))
 
 
 class Simulation(NamedTuple):
@@ -141,13 +159,8 @@ def simulated_value(graph: Graph, model: Simulation, state: Solution, row: int) 
     value += price_scenarios(model.plain, weights, model.draws, bench)
     pressure = 0.0
     for job in range(len(bench.cost)):
-        cost = max(bench.cost[job], 0.0)
-        excess = bench.tardy[job] - weights.jobs[job, ALLOWED]
-        if excess > 0:
-            fine = model.plain.penalty * (
-                0.3 + 3 * excess + bench.tardiness[job] / model.plain.typical
-            )
-            value, cost = value + fine, cost + fine
+        fine = service_fine(model.plain, weights, bench, job)
+        value, cost = value + fine, max(bench.cost[job], 0.0) + fine
         pressure += math.sqrt(cost) + 1e-9
         state.pressure[row, job] += pressure
     return value

@@ -10,28 +10,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpsched.heuristics.annealing import cool, search_pricing, typical_rise
-from cpsched.heuristics.graph.search import GraphWalk
+from cpsched.heuristics.annealing import cool, typical_rise
 from cpsched.heuristics.scenarios import kernels
-from cpsched.heuristics.scenarios.runs import Simulator
+from cpsched.heuristics.scenarios.sampler import Sampler
+from cpsched.heuristics.scenarios.walks import GraphScenarios, PlantScenarios, ScenarioWalk
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Plan, Shop
-from cpsched.problem.distributions import Floats
-from cpsched.problem.terms import TERMS, Measure
+from cpsched.problem.terms import TERMS
 from cpsched.problem.variants import on_mean_times
 from cpsched.runtime.clock import Clock
 
 _MOST_SHARED_DRAWS = 4e6
 _STALE_RUNS = 24
-
-
-class _ScenarioWalk(GraphWalk):
-    model: kernels.Simulation
-
-    def advance(self, temperature: float, moves: int, rises: Floats) -> float:
-        if self.graph.history < self.shop.size:
-            kernels.anneal_scenarios(self.graph, self.model, self.state, temperature, moves, rises)
-        return float(self.state.best[0])
 
 
 class ScenarioSearch:
@@ -46,24 +36,23 @@ class ScenarioSearch:
         plain = {n: w for n, w in shop.problem.objective.items() if not TERMS[n].expected}
         self._plain = Costs(Shop(replace(at_means, objective=plain)))
         self._promises = any(job.service_level for job in shop.problem.jobs)
-        walk = GraphWalk(self._guide, start, math.inf, seed)
-        self.simulator = Simulator(shop, walk.graph, walk.pricing)
-        self._affordable = max(int(_MOST_SHARED_DRAWS / self.simulator.rows) // 32 * 32, 32)
+        self._sampler = sampler = Sampler(shop)
+        self._affordable = max(int(_MOST_SHARED_DRAWS / sampler.rows) // 32 * 32, 32)
         size = min(self._affordable, 40_000 if self._promises else 16_384)
-        self._shared = [self.simulator.draw(np.random.default_rng([seed, 1]), size)]
-        self._weights = self.simulator.weights(size, 2.5)
         self._lock = threading.Lock()
         self._ranked: list[tuple[tuple[float, float], Plan]] = []
         self._stale = 0
+        rng, self._weights = np.random.default_rng([seed, 1]), sampler.weights(size, 2.5)
+        self._judge = self._new_walk(start, seed)
+        self._judge.use_scenarios(sampler.draw(rng, size), self._weights)
 
     def rank(self, plan: Plan | None) -> None:
         """Plans that keep the service levels come first, and then the cheapest."""
-        if plan is None or (value := self._plain.value(plan)) == math.inf:
+        if plan is None or self._plain.value(plan) == math.inf:
             return
-        expected, tardy = self.simulator.run(plan, self._shared, self._weights)
-        value += expected + self._linear_remainder(plan)
-        shortfall = float(np.maximum(tardy - self._weights.jobs[:, kernels.ALLOWED], 0).sum())
         with self._lock:
+            value, tardy = self._judge.estimate(plan)
+            shortfall = float(np.maximum(tardy - self._weights.jobs[:, kernels.ALLOWED], 0).sum())
             leader = self._ranked[0][0] if self._ranked else (math.inf, math.inf)
             self._stale = 0 if (shortfall, value * (1 + 1e-4)) < leader else self._stale + 1
             if all(score != (shortfall, value) for score, _ in self._ranked):
@@ -73,42 +62,22 @@ class ScenarioSearch:
             if (shortfall, value) < leader:
                 self._on_best(plan, value)
 
-    def _linear_remainder(self, plan: Plan) -> float:
-        """The parts of the expected terms that need no simulation."""
-        shop, guide, plain = self.shop, self._guide, self._plain
-        last = np.arange(shop.job_count), plan.machine[shop.last]
-        setup_weight = guide.overall[Measure.SETUP] - plain.overall[Measure.SETUP]
-        setups = setup_weight and setup_weight * shop.setups[shop.setup_indices(plan)].sum()
-        credits = (guide.credits - plain.credits)[last].sum()
-        return float(guide.constant - plain.constant - credits + setups)
-
     def finalists(self) -> list[Plan]:
         return [plan for _, plan in self._ranked]
 
-    def _new_walk(self, start: Plan, rng: np.random.Generator) -> _ScenarioWalk:
+    def _new_walk(self, start: Plan, seed: int) -> ScenarioWalk:
         value = self._ranked[0][0][1] if self._ranked else math.inf
-        walk = _ScenarioWalk(self._guide, start, value, int(rng.integers(2**32)))
-        walk.graph = walk.graph._replace(blind_share=max(walk.graph.blind_share, 0.25))
-        plain = search_pricing(self._plain, start, value)._replace(penalty=walk.pricing.penalty)
-        releases = self.shop.release.astype(np.float32)
-        size, simulator = 32, self.simulator
-        parts = self._weights, simulator.draw(rng, size), simulator.bench(size)
-        walk.model = kernels.Simulation(walk.pricing, plain, *parts, releases, releases.copy())
-        return walk
+        kind = PlantScenarios if self.shop.is_plant else GraphScenarios
+        return kind(self._guide, self._plain, start, value, seed)
 
-    def _redraw(self, walk: _ScenarioWalk, rng: np.random.Generator, size: int) -> None:
-        simulator, size = self.simulator, min(size, self._affordable)
-        walk.model = walk.model._replace(
-            weights=simulator.weights(size, rng.uniform(0.5, 2.0)),
-            draws=simulator.draw(rng, size),
-            bench=simulator.bench(size),
-        )
-        walk.seconds_per_move = 5e-7 + self.shop.size * (2.5e-8 + 3e-10 * size)
+    def _redraw(self, walk: ScenarioWalk, rng: np.random.Generator, size: int) -> None:
+        sampler, size = self._sampler, min(size, self._affordable)
+        walk.use_scenarios(sampler.draw(rng, size), sampler.weights(size, rng.uniform(0.5, 2.0)))
 
     def run(self, fallback: Plan, clock: Clock, seed: int) -> None:
         """Explore on few scenarios, where moves are cheap; then refine on many."""
         rng = np.random.default_rng([seed, 2])
-        walk = self._new_walk(next(iter(self.finalists()), fallback), rng)
+        walk = self._new_walk(next(iter(self.finalists()), fallback), int(rng.integers(2**32)))
         few = 256 if self._promises else 64 if self.shop.size <= 400 else 32
         self._redraw(walk, rng, few)
         walk.restart(next(iter(self.finalists()), fallback))

@@ -8,7 +8,16 @@ from cpsched.bounds.subsets import subsets_fit
 from cpsched.cpsat.engine import LARGEST_MODEL
 from cpsched.cpsat.structure import model_size
 from cpsched.numeric.costs import Costs, Regime
-from cpsched.problem.features import CALENDARS, EACH_JOB, FORMAT_1, HISTORY, MAXIMA, SETUPS
+from cpsched.problem.features import (
+    CALENDARS,
+    EACH_JOB,
+    FORMAT_1,
+    HISTORY,
+    MAXIMA,
+    PLANT,
+    RESTRICTIONS,
+    SETUPS,
+)
 from cpsched.runtime.clock import Clock
 from cpsched.solving.portfolio import steps
 
@@ -66,9 +75,10 @@ _NOTHING_TO_PRICE: Limit = (
     lambda costs: not (costs.has_job_costs or costs.features & CALENDARS),
     "no job has a cost of its own",
 )
+_NO_PLANT: Limit = (lambda costs: not costs.shop.is_plant, "it is for rules that this shop lacks")
 _ONE_OPERATION = FORMAT_1 - HISTORY - {"routes"}
 
-SIMPLE = Method("simple", steps.simple, frozenset(), drops=FORMAT_1)
+SIMPLE = Method("simple", steps.simple, frozenset(), drops=PLANT)
 SUBSETS = Method(
     "subsets",
     steps.subsets,
@@ -98,6 +108,32 @@ GRAPH = Method(
     FORMAT_1,
     kernels=lambda _: "graph",
     does_not_pay=((lambda costs: not LANES.objection(costs), "annealing on sequences is faster"),),
+)
+PLANT_ANNEALING = Method(
+    "annealing under all rules",
+    partial(steps.anneal, "plant"),
+    PLANT,
+    kernels=lambda _: "plant",
+    cannot=(_NO_PLANT,),
+)
+_UNPRICED = (
+    (RESTRICTIONS - {"resources"})
+    | SETUPS
+    | HISTORY
+    | MAXIMA
+    | {"due windows", "an earliness term"}
+)
+PRICES = Method(
+    "prices",
+    steps.prices,
+    PLANT - _UNPRICED - {"any order", "optional jobs"},
+    drops=_UNPRICED,
+    kernels=lambda _: "prices",
+    cannot=(_NO_PLANT,),
+    does_not_pay=(
+        (lambda costs: not costs.has_job_costs, _NOTHING_TO_PRICE[1]),
+        (lambda costs: costs.shop.size > 20_000, "there are too many operations"),
+    ),
 )
 SEQUENCES = Method(
     "sequences",
@@ -136,7 +172,7 @@ BRANCHING = Method(
 INTERVALS = Method(
     "intervals",
     steps.intervals,
-    FORMAT_1,
+    PLANT,
     cannot=((lambda costs: model_size(costs) > LARGEST_MODEL, "the model would be too large"),),
 )
 LIGHT_INTERVALS = Method(
@@ -149,6 +185,14 @@ MACHINE_GROUPS = Method(
     does_not_pay=((lambda costs: costs.shop.machine_count < 3, "that is the whole shop"),),
 )
 SLICES = Method("intervals on slices", steps.slices, FORMAT_1)
+AROUND = replace(
+    INTERVALS,
+    name="intervals near the best plan",
+    run=steps.around,
+    does_not_pay=(
+        (lambda costs: costs.regime is Regime.NORMAL_SUMS, "each model would be too slow"),
+    ),
+)
 BRANCHING_IN_RUNGS = replace(BRANCHING, name="branching in rungs", run=steps.branching_in_rungs)
 INTERVALS_IN_RUNGS = replace(INTERVALS, name="intervals in rungs", run=steps.intervals_in_rungs)
 INTERVALS_RESTARTED = replace(
@@ -158,4 +202,5 @@ INTERVALS_RESTARTED = replace(
 METHODS = (
     *(SIMPLE, SUBSETS, LANES, GRAPH, SEQUENCES, CAPACITY, BRANCHING, BRANCHING_IN_RUNGS),
     *(INTERVALS, INTERVALS_IN_RUNGS, INTERVALS_RESTARTED, LIGHT_INTERVALS, MACHINE_GROUPS, SLICES),
+    *(PLANT_ANNEALING, PRICES, AROUND),
 )

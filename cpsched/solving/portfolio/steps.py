@@ -8,6 +8,7 @@ from functools import partial
 
 from cpsched.board import Board
 from cpsched.bounds.simple import simple_bound
+from cpsched.cpsat.around import improve_around
 from cpsched.cpsat.engine import prove_cap, solve_intervals
 from cpsched.cpsat.parameters import Effort
 from cpsched.heuristics.local_search import local_search
@@ -49,6 +50,19 @@ def anneal(group: str, work: Work, clock: Clock) -> None:
 
 def slices(work: Work, clock: Clock) -> None:
     improve_by_neighbourhoods(work.board, clock, replace(work.fresh_effort(), workers=1))
+
+
+def around(work: Work, clock: Clock) -> None:
+    efforts = [work.fresh_effort() for _ in range(work.effort.workers)]
+    run_together(
+        [partial(improve_around, work.board, effort=e) for e in efforts], clock, len(efforts)
+    )
+
+
+def prices(work: Work, clock: Clock) -> None:
+    from cpsched.bounds.prices.search import prove_by_prices
+
+    prove_by_prices(work.board, clock)
 
 
 def intervals(work: Work, clock: Clock) -> None:

@@ -47,8 +47,10 @@ class _Portfolio:
         for method, objection in objections.items():
             ledger.skip(method.name, objection or unused)
         self.usable = {method for method, objection in objections.items() if not objection}
-        self.annealing = m.LANES if m.LANES in self.usable else m.GRAPH
-        self.relaxation = next(iter(self.usable & {m.SEQUENCES, m.CAPACITY}), None)
+        self.annealing = next(
+            (own for own in (m.LANES, m.PLANT_ANNEALING) if own in self.usable), m.GRAPH
+        )
+        self.relaxation = next(iter(self.usable & {m.SEQUENCES, m.CAPACITY, m.PRICES}), None)
         self.size = model_size(self.costs)
         # In a small shop CP-SAT can prove more than the capacity relaxation does.
         self.small_shop = not board.shop.single_stage and board.shop.size <= 120
@@ -103,10 +105,13 @@ class _Portfolio:
     def intervals_alone(self) -> list[Turn]:
         """Past a few jobs the full model proves little, and smaller ones find better plans."""
         shop = self.board.shop
+        if shop.is_plant:
+            return [Turn(m.INTERVALS, 0.4), Turn(m.AROUND, 0.8), Turn(m.INTERVALS)]
         many = shop.size > 14 and self.costs.has_job_costs and not shop.problem.shifts
         return [
             Turn(m.LIGHT_INTERVALS, 0.15 if shop.has_setups else 0.35, many),
             Turn(m.INTERVALS, 0.5, lambda: many and self._has_no_plan()),
+            Turn(m.AROUND, 0.8, many and shop.has_setups),
             Turn(m.MACHINE_GROUPS, 0.85 if shop.size > 25 else 0.5, many),
             Turn(m.INTERVALS),
         ]
@@ -132,6 +137,7 @@ class _Portfolio:
         return [
             *self._first_plan(0.3),
             Turn(m.CAPACITY, 0.04 if self.small_shop else 0.9),
+            Turn(m.PRICES, 0.25 if self.small_shop else 0.7),
             Turn(m.SEQUENCES),
             Turn(m.INTERVALS_RESTARTED, when=self.small_shop),
             Turn(m.INTERVALS, when=lambda: can_gain or self._has_no_plan()),
@@ -149,7 +155,11 @@ class _Portfolio:
         """Local search, and CP-SAT for the timings and structures that local search misses."""
         costs = self.costs
         misses = costs.may_wait or costs.shop.problem.has_calendars or costs.shop.size > 400
-        return [m.SLICES] * misses + [self.annealing]
+        return (
+            [m.AROUND, self.annealing]
+            if costs.shop.is_plant
+            else [m.SLICES] * misses + [self.annealing]
+        )
 
     def _branch(self, clock: Clock) -> None:
         self.take(self._first_plan(0.5), 1, clock)

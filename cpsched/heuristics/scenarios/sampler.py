@@ -1,35 +1,32 @@
-"""Draws blocks of scenarios, and runs plans on them with the compiled simulator."""
+"""Draws blocks of scenarios for the compiled simulators."""
 
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
-from cpsched.heuristics.graph.timing_kernels import Graph
 from cpsched.heuristics.scenarios import kernels
-from cpsched.numeric.cost_kernels import Pricing
 from cpsched.numeric.sampling import (
     duration_rows,
     overall_weight,
     setup_rows,
     stratified,
+    stratified_length,
     term_weights,
 )
-from cpsched.numeric.shop import Plan, Shop
+from cpsched.numeric.shop import Shop
 from cpsched.problem.distributions import Floats
 from cpsched.problem.terms import Measure, waits_for_plan
 
-_NO_DUE_DATE = 1e18
 _JOB_MEASURES = (
     *(Measure.TARDINESS, Measure.EARLINESS, Measure.TARDY),
     *(Measure.TARDINESS_VARIANCE, Measure.RISKY),
 )
 
 
-class Simulator:
-    def __init__(self, shop: Shop, graph: Graph, pricing: Pricing) -> None:
-        self.shop, self._graph, self._pricing = shop, graph, pricing
+class Sampler:
+    def __init__(self, shop: Shop) -> None:
+        self.shop = shop
         self._durations, self._duration_row = duration_rows(shop)
         self._setups, self._setup_row = setup_rows(shop)
         self.rows = len(self._durations) + 2 * len(self._setups) + 2 * shop.job_count
@@ -42,6 +39,7 @@ class Simulator:
         risk = np.array([1 - (job.service_level or 0.0) for job in jobs])
         allowed = np.maximum(risk - caution * np.sqrt(risk * (1 - risk) / samples), 0.0)
         columns = [linear, *(term_weights(shop, m, True) * dated for m in _JOB_MEASURES), allowed]
+        columns.append([kernels.NO_DATE if job.due_from is None else job.due_from for job in jobs])
         return kernels.Weights(
             np.ascontiguousarray(np.array(columns).T),
             overall_weight(shop, Measure.MAKESPAN, True),
@@ -54,11 +52,11 @@ class Simulator:
             return np.array([np.maximum(row, least).astype(np.float32) for row in rows])
 
         dates = (
-            stratified(job.due, rng, size) if job.due else np.full(size, _NO_DUE_DATE)
+            stratified(job.due, rng, size) if job.due else np.full(size, kernels.NO_DATE)
             for job in self.shop.problem.jobs
         )
         return kernels.Draws(
-            table(stratified(time, rng, size, draws) for time, draws in self._durations),
+            table(stratified_length(length, rng, size) for length in self._durations),
             self._duration_row,
             table(np.tile(stratified(time, rng, size), 2) for time in self._setups),
             self._setup_row,
@@ -66,35 +64,23 @@ class Simulator:
             table(dates, -np.inf),
         )
 
-    def bench(self, size: int) -> kernels.Bench:
-        machines, jobs = self.shop.machine_count, self.shop.job_count
-        return kernels.Bench(
-            np.zeros((machines, size), np.float32),
-            np.zeros((jobs, size), np.float32),
-            np.zeros((2, size), np.float32),
-            np.zeros(machines, np.int64),
-            np.zeros(jobs),
-            np.zeros(jobs),
-            np.zeros(jobs),
-        )
 
-    def run(
-        self, plan: Plan, blocks: list[kernels.Draws], weights: kernels.Weights, workers: int = 1
-    ) -> tuple[float, Floats]:
-        """The mean of the expected terms, and each job's share of tardy scenarios."""
-        shop = self.shop
-        earliest = (plan.start if weights.waits else shop.release).astype(np.float32)
-        order = plan.order[np.argsort(~shop.started[plan.order], kind="stable")]
+def new_bench(shop: Shop, size: int) -> kernels.Bench:
+    machines, jobs = shop.machine_count, shop.job_count
+    return kernels.Bench(
+        np.zeros((machines, size), np.float32),
+        np.zeros((jobs, size), np.float32),
+        np.zeros((2, size), np.float32),
+        np.zeros(machines, np.int64),
+        np.zeros(jobs),
+        np.zeros(jobs),
+        np.zeros(jobs),
+        np.zeros(jobs, bool),
+    )
 
-        def run_share(share: list[kernels.Draws]) -> Floats:
-            bench, totals = self.bench(blocks[0].due.shape[1]), np.zeros(shop.job_count + 1)
-            for draws in share:
-                kernels.run_scenarios(self._graph, draws, bench, order, plan.machine, earliest)
-                totals[0] += kernels.price_scenarios(self._pricing, weights, draws, bench)
-                totals[1:] += bench.tardy
-            return totals
 
-        with ThreadPoolExecutor(workers) as pool:
-            shares = pool.map(run_share, [blocks[worker::workers] for worker in range(workers)])
-            means = np.sum(list(shares), axis=0) / len(blocks)
-        return float(means[0]), means[1:]
+def empty_block() -> tuple[kernels.Draws, kernels.Weights]:
+    """No scenarios, in the types that the kernels were compiled for."""
+    table, rows = np.zeros((0, 0), np.float32), np.zeros((0, 0), np.int64)
+    draws = kernels.Draws(table, rows, table, rows.reshape(0, 0, 0), rows.ravel(), table)
+    return draws, kernels.Weights(np.zeros((0, 0)), 0.0, 0.0, False)

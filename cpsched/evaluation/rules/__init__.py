@@ -1,0 +1,1 @@
+"""A module for each shop rule, which checks a schedule's steps against it."""

@@ -1,0 +1,121 @@
+"""How a plan runs when times are random: what each step waits for."""
+
+import graphlib
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpsched.evaluation.rules.resources import Users, users_by_resource
+from cpsched.evaluation.steps import Step, linked_steps, machine_releases
+from cpsched.problem.data import Problem
+from cpsched.problem.open_time import hours_of
+from cpsched.problem.terms import waits_for_plan
+
+
+class Wait(NamedTuple):
+    """A step starts, or ends, no sooner than `lag` after another's start or end."""
+
+    source: int
+    from_end: bool = True
+    lag: float = 0.0
+    to_end: bool = False
+
+
+class Run:
+    """`groups` has the steps so that each waits only for its own group and earlier ones.
+
+    A group has several steps only where jobs swap blocking machines.
+    """
+
+    def __init__(self, problem: Problem, steps: list[Step]) -> None:
+        self.problem, self.steps = problem, steps
+        waits = waits_for_plan(problem)
+        # The time before which a step does not start, however fast the others are.
+        self.floors = [
+            step.entry.start if waits or step.has_started else max(step.job.release, problem.now)
+            for step in steps
+        ]
+        self.machine = [release and Wait(*release) for release in machine_releases(problem, steps)]
+        self.others: list[list[Wait]] = [[] for _ in steps]
+        for index, wait in self._waits():
+            if wait != self.machine[index] and wait not in self.others[index][-4:]:
+                self.others[index].append(wait)
+        self.groups = [[index] for index in range(len(steps))]
+        if any(source >= index for source, index in self._edges()):
+            self._break_circles()
+        self.hours = hours_of(problem, 3 * max((s.entry.end for s in steps), default=0), run=True)
+
+    def _waits(self) -> Iterator[tuple[int, Wait]]:
+        problem, steps = self.problem, self.steps
+        for index, step in enumerate(steps):
+            if step.in_job is not None:
+                yield index, Wait(step.in_job, lag=step.operation.min_wait * (not step.has_started))
+        for source, target, link in linked_steps(problem, steps):
+            if not link.is_limit:
+                yield target, Wait(source, link.source.is_end, link.lag, link.target.is_end)
+        for name, users in users_by_resource(steps if problem.resources else []).items():
+            if (resource := problem.resource_named[name]).stock is None:
+                units = max(level for _, level in hours_of(problem).capacity(resource))
+                for giver, taker in hand_overs(problem, steps, users, units):
+                    yield taker, Wait(giver)
+
+    def sources(self, index: int) -> list[int]:
+        return [wait.source for wait in (self.machine[index], *self.others[index]) if wait]
+
+    def _edges(self) -> Iterator[tuple[int, int]]:
+        return ((source, i) for i in range(len(self.steps)) for source in self.sources(i))
+
+    def _circles(self) -> Any:
+        from scipy.sparse import coo_array, csgraph
+
+        ends = np.array([(0, 0), *self._edges()], np.int32).T
+        graph = coo_array((np.ones(ends.shape[1]), tuple(ends)), (len(self.steps),) * 2)
+        return csgraph.connected_components(graph, connection="strong")[1].tolist()
+
+    def _break_circles(self) -> None:
+        """A lag that would make steps wait for one another gives way to the planned start."""
+        circle = self._circles()
+        for index, waits in enumerate(self.others):
+            kept = [w for w in waits if w.source < index or circle[w.source] != circle[index]]
+            if len(kept) < len(waits):
+                self.others[index], self.floors[index] = kept, self.steps[index].entry.start
+        circle, members = self._circles(), dict[int, list[int]]()
+        order: graphlib.TopologicalSorter[int] = graphlib.TopologicalSorter()
+        for index, own in enumerate(circle):
+            members.setdefault(own, []).append(index)
+            order.add(own, *({circle[source] for source in self.sources(index)} - {own}))
+        self.groups = [members[own] for own in order.static_order()]
+
+
+def hand_overs(
+    problem: Problem, steps: list[Step], users: Users, units: float
+) -> Iterator[tuple[int, int]]:
+    """(giver, taker). In order of their planned starts, steps take units that the plan has free:
+    first from the step before on their machine, then in their job, then those free longest."""
+    free: dict[int, float] = {-1: units}
+
+    def free_since(giver: int) -> float:
+        return -math.inf if giver < 0 else steps[giver].entry.end
+
+    for taker in sorted(users, key=lambda index: (steps[index].entry.start, index)):
+        step, needed = steps[taker], users[taker]
+        if not step.length.mean:
+            continue
+        now = step.entry.start + problem.tolerance.of_row(step.entry.end)
+        ranks = sorted(
+            (giver != step.on_machine, giver != step.in_job, free_since(giver), giver)
+            for giver in free
+            if free_since(giver) <= now
+        )
+        for *_, giver in ranks:
+            if needed > 1e-9 * users[taker]:
+                taken = min(needed, free[giver])
+                needed, free[giver] = needed - taken, free[giver] - taken
+                if free[giver] <= 1e-9 * taken:
+                    del free[giver]
+                if giver >= 0 and not step.has_started:
+                    yield giver, taker
+        if taken_in_all := users[taker] - needed:
+            free[taker] = taken_in_all

@@ -1,0 +1,1 @@
+"""Annealing on the decoder's list, under every shop rule, at mean times or on scenarios."""

@@ -1,0 +1,176 @@
+"""Local search for shops with rules beyond format 1."""
+
+import graphlib
+import itertools
+import math
+
+import numpy as np
+
+from cpsched.heuristics.annealing import NO_RECORD, search_pricing
+from cpsched.heuristics.dispatcher import tied_operations
+from cpsched.heuristics.plant.state import BEST, Freedom, Futures, Kept, Terms
+from cpsched.heuristics.plant.value_kernels import anneal_plant
+from cpsched.heuristics.scenarios.kernels import Draws, Weights
+from cpsched.heuristics.scenarios.sampler import empty_block, new_bench
+from cpsched.numeric.cost_kernels import TARGET, random_state
+from cpsched.numeric.costs import Costs
+from cpsched.numeric.decoder.plant import new_slate, plant_of
+from cpsched.numeric.network import network_of
+from cpsched.numeric.options import options_of
+from cpsched.numeric.shop import Ints, Plan, Shop
+from cpsched.numeric.timing import settle_options
+from cpsched.problem.distributions import Floats
+from cpsched.problem.open_time import hours_of
+from cpsched.problem.terms import Measure
+
+
+def _moves_by_jobs(shop: Shop) -> bool:
+    """Where no job can pass another."""
+    inside = np.ones(shop.size, bool)
+    inside[shop.first[:-1]] = False
+    if shop.problem.permutation:
+        return True
+    return bool(
+        inside.any()
+        and tied_operations(shop)[inside].all()
+        and shop.has_one_route
+        and shop.dedicated
+        and not shop.any_order.any()
+    )
+
+
+def _terms(costs: Costs) -> Terms:
+    shop, options = costs.shop, options_of(costs.shop)
+    previous = [shop.previous.get(index, (-1, 0.0)) for index in range(shop.size)]
+    return Terms(
+        costs.unit_credit[shop.job_of[options.operation]] * options.run,
+        costs.dropped,
+        options.stocks[0] / np.maximum(options.stocks[1], 1e-100),
+        np.array([machine for machine, _ in previous], np.int64),
+        np.array([start for _, start in previous], float),
+        float(costs.overall[Measure.MOVED]),
+        float(shop.tolerance.base),
+    )
+
+
+class PlantWalk:
+    most_sweeps = 80
+
+    def __init__(self, costs: Costs, start: Plan, value: float, seed: int) -> None:
+        self.costs, self.shop = costs, (shop := costs.shop)
+        self.plant, self.slate, self.terms = plant_of(shop), new_slate(shop), _terms(costs)
+        self.pricing = search_pricing(costs, start, value)
+        by_jobs, size, jobs = _moves_by_jobs(shop), shop.size, shop.job_count
+        under_way = np.logical_or.reduceat(shop.started, shop.first[:-1])[shop.job_of]
+        self._frozen = under_way if by_jobs else shop.started
+        choices = len(options_of(shop).length) > size
+        self.heat = (0.1, 0.005) if by_jobs else (0.3, 0.01)
+        self.freedom = Freedom(
+            option_first=options_of(shop).first,
+            group=shop.first[shop.job_of] if by_jobs else np.arange(size),
+            any_order=shop.any_order,
+            optional=np.flatnonzero(costs.optional),
+            target=self.pricing.jobs[:, TARGET].copy(),
+            frozen=int(self._frozen.sum()),
+            by_jobs=by_jobs,
+            may_wait=costs.may_wait,
+            job_move_share=(0.6 if choices else 1.0)
+            if by_jobs
+            else 0.25
+            if costs.has_job_costs or size > jobs
+            else 0.05,
+            blind_share=0.6 if options_of(shop).capacities else 0.3,
+        )
+        self.kept = Kept(
+            order=np.zeros((2, size), np.int64),
+            option=np.zeros((2, size), np.int64),
+            aim=np.zeros((2, size)),
+            best=np.zeros(1),
+            cause=np.zeros(size, np.int64),
+            final=np.zeros(jobs, np.int64),
+            pressure=np.zeros(jobs),
+            trial_pressure=np.zeros(jobs),
+            marks=np.zeros(size, bool),
+            spare=np.zeros(size, np.int64),
+            keys=np.zeros(size),
+            random=random_state(seed),
+        )
+        self.use_scenarios(*empty_block())
+
+    def use_scenarios(self, draws: Draws, weights: Weights) -> None:
+        shop, count, slots = self.shop, draws.due.shape[1], len(self.slate.used.time)
+        levels = map(hours_of(shop.problem).capacity, options_of(shop).renewables)
+        units = np.array([max(level for _, level in steps) for steps in levels], float)
+        self.futures = Futures(
+            draws,
+            weights,
+            new_bench(shop, count),
+            start=np.zeros((shop.size, count)),
+            end=np.zeros((shop.size, count)),
+            done=np.zeros(shop.size, bool),
+            units=units,
+            holder=np.zeros(slots, np.int64),
+            held=np.zeros(slots),
+            holders=np.zeros(len(units), np.int64),
+        )
+        needs = len(self.plant.demand_amount) / len(self.plant.demand_first)
+        tied = tied_operations(shop).mean() * shop.size / shop.job_count
+        each = 4e-8 * (1 + needs + 2 * tied) + count * (1.5e-8 if shop.problem.pauses else 3e-9)
+        self.seconds_per_move = 5e-7 + shop.size * each
+
+    def _order(self, plan: Plan) -> Ints:
+        """By time, or job by job. What is left out goes last."""
+        shop, rank = self.shop, network_of(self.shop).rank
+        absent = np.setdiff1d(np.arange(shop.size), plan.order)
+        timed = plan.order[np.argsort(plan.start[plan.order], kind="stable")]
+        order = np.concatenate((timed, absent[np.argsort(rank[absent])]))
+        if self.freedom.by_jobs:
+            order = order[
+                np.argsort(self._job_ranks(plan, order)[shop.job_of[order]], kind="stable")
+            ]
+        return order[np.lexsort((~self._frozen[order], ~shop.started[order]))]
+
+    def _job_ranks(self, plan: Plan, order: Ints) -> Ints:
+        shop, jobs = self.shop, list(dict.fromkeys(self.shop.job_of[order].tolist()))
+        place = np.argsort(jobs)
+        graph: graphlib.TopologicalSorter[int] = graphlib.TopologicalSorter(
+            {job: [] for job in jobs}
+        )
+        pairs = [
+            pair
+            for own in shop.sequences(plan)
+            for pair in itertools.pairwise(shop.job_of[own].tolist())
+            if pair[0] != pair[1]
+        ]
+        if all(place[before] < place[after] for before, after in pairs):
+            return place
+        for before, after in pairs:
+            graph.add(after, before)
+        try:
+            return np.argsort(list(graph.static_order()))
+        except graphlib.CycleError:
+            return place
+
+    def restart(self, plan: Plan) -> None:
+        kept, shop = self.kept, self.shop
+        kept.order[:], kept.option[:] = self._order(plan), options_of(shop).chosen(plan)
+        kept.aim[:], kept.best[0] = 0.0, math.inf
+        if self.freedom.may_wait:
+            final = shop.final_operations(plan)
+            kept.aim[:, final] = np.minimum(shop.ends(plan)[final], self.freedom.target) * (
+                self.freedom.target < 1e99
+            )
+
+    def advance(self, temperature: float, moves: int, rises: Floats = NO_RECORD) -> float:
+        prices = self.pricing, self.terms, self.futures
+        anneal_plant(
+            self.plant, self.slate, prices, self.freedom, self.kept, temperature, moves, rises
+        )
+        return float(self.kept.best[0])
+
+    def best_plan(self) -> Plan | None:
+        order, option, aim = self.kept.order[BEST], self.kept.option[BEST], self.kept.aim[BEST]
+        stays = self.plant.option_machine[option] == self.terms.previous_machine
+        return settle_options(
+            self.shop, order[option[order] >= 0], option, self.terms.previous_start * stays, aim
+        )

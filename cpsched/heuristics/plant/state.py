@@ -1,0 +1,68 @@
+"""The arrays of a walk through a plant's plans."""
+
+from typing import Any, NamedTuple
+
+from cpsched.heuristics.scenarios.kernels import Bench, Draws, Weights
+from cpsched.numeric.shop import Ints
+from cpsched.problem.distributions import Floats
+
+CURRENT, BEST = range(2)
+
+
+class Terms(NamedTuple):
+    """What `Pricing` does not have."""
+
+    credit: Floats  # by option, if it ends its job
+    dropped: Floats  # by job; inf if it is required
+    stock_use: Floats  # by option and stock, as a share of what there is
+    previous_machine: Ints
+    previous_start: Floats
+    move_cost: float
+    tolerance: float
+
+
+class Freedom(NamedTuple):
+    """What moves may change."""
+
+    option_first: Ints
+    group: Ints  # operations of one group move together
+    any_order: Any  # by job
+    optional: Ints  # the jobs that may be left out
+    target: Floats  # by job: the end that it may pay to wait for
+    frozen: int  # operations at the head of the list
+    by_jobs: bool  # each job's operations stay together in the list
+    may_wait: bool
+    job_move_share: float
+    blind_share: float  # of moves that ignore the critical paths
+
+
+class Kept(NamedTuple):
+    """The current and the best solution. The one on trial is on the decoder's slate."""
+
+    order: Ints
+    option: Ints
+    aim: Floats
+    best: Floats
+    cause: Ints  # of the current one, as are these:
+    final: Ints  # by job, its last operation
+    pressure: Floats  # by job, a running total of what ending sooner would save
+    trial_pressure: Floats
+    marks: Any
+    spare: Ints
+    keys: Floats
+    random: Any
+
+
+class Futures(NamedTuple):
+    """Scenarios and room to run them. With none, the walk is at mean times."""
+
+    draws: Draws
+    weights: Weights
+    bench: Bench
+    start: Floats  # by operation and scenario
+    end: Floats
+    done: Any
+    units: Floats  # of each renewable resource
+    holder: Ints  # laid out as the slate's profiles: who has had units last
+    held: Floats
+    holders: Ints

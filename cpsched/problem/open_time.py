@@ -1,0 +1,272 @@
+"""When machines and resources are open, and the arithmetic of work that pauses."""
+
+import itertools
+import math
+from collections import Counter
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cpsched.problem import limits
+from cpsched.problem.data import Machine, Mode, Problem, Resource, Timetable
+from cpsched.problem.dates import UNIT_SECONDS
+from cpsched.problem.rules.hours import DAY_SECONDS
+from cpsched.problem.tolerance import Tolerance
+from cpsched.problem.windows import ALWAYS, Windows, common_windows, merge_windows, outside
+
+Steps = list[tuple[float, float]]  # (time, capacity from then on), from time 0
+_WEEK_SECONDS = 7 * DAY_SECONDS
+_MOST_SPARE_WEEKS = 520
+
+
+class OpenTime:
+    """Windows, on which `work` counts the open time since time 0. Arguments may be arrays."""
+
+    def __init__(self, windows: Windows, tolerance: Tolerance) -> None:
+        self.windows, self.always = windows, windows == ALWAYS
+        self.opens, self.closes = np.array([*windows, (math.inf, math.inf)], float).T.copy()
+        self.before = np.concatenate(([0.0], np.cumsum(self.closes[:-1] - self.opens[:-1])))
+        self._slack = tolerance.at(np.minimum(self.closes[:-1], 1e100))
+
+    @cached_property
+    def longest(self) -> float:
+        return max((closes - opens for opens, closes in self.windows), default=0.0)
+
+    def work(self, time: Any) -> Any:
+        index = np.maximum(np.searchsorted(self.opens[:-1], time, "right") - 1, 0)
+        inside = np.minimum(time, self.closes[index]) - np.minimum(self.opens[index], 1e300)
+        return self.before[index] + np.maximum(inside, 0.0)
+
+    def _time(self, index: Any, work: Any) -> Any:
+        return self.opens[index] + np.maximum(work - np.minimum(self.before[index], 1e300), 0.0)
+
+    def reached(self, work: Any) -> Any:
+        """The first time with so much work done; inf if there is none."""
+        return self._time(np.searchsorted(self.before[1:] + self._slack, work), work)
+
+    def resumed(self, work: Any) -> Any:
+        """The same, but at a closing time the next opening."""
+        return self._time(np.searchsorted(self.before[1:] - self._slack, work, "right"), work)
+
+    def after(self, start: Any, length: Any) -> Any:
+        """The end of work that pauses."""
+        return np.where(
+            length > 0, np.maximum(self.reached(self.work(start) + length), start), start
+        )
+
+    def span(self, ready: Any, length: Any, least_end: Any = None) -> tuple[Any, Any]:
+        """The first start and end of work that pauses."""
+        if least_end is not None:
+            least_end = self.next_open(least_end)
+            ready = np.maximum(ready, self.reached(np.maximum(self.work(least_end) - length, 0.0)))
+            ready = np.where(length > 0, ready, np.maximum(ready, least_end))
+        done = self.work(ready)
+        start = np.maximum(self.resumed(done), ready)
+        end = np.maximum(self.reached(done + length), start)
+        if not np.all(length):
+            start, end = (
+                np.where(length > 0, time, self.next_open(ready)) for time in (start, end)
+            )
+        return start, end if least_end is None else np.maximum(end, least_end)
+
+    def next_open(self, time: Any) -> Any:
+        """The first instant from `time` that is in a window or at its edge."""
+        return np.maximum(time, self.opens[np.searchsorted(self.closes[:-1] + self._slack, time)])
+
+    def first_fit(self, start: Any, length: float) -> Any:
+        """The first time from `start` at which unbroken work fits; inf if there is none."""
+        closes = self.closes[:-1] + self._slack
+        roomy = np.flatnonzero(closes - self.opens[:-1] >= length)
+        index = np.searchsorted(closes[roomy] - length, start)
+        return np.maximum(start, np.append(self.opens[roomy], math.inf)[index])
+
+
+class Hours:
+    """A problem's open times, with timetables written out to `until`.
+
+    In a `run`, whatever has passed its last window stays open.
+    """
+
+    def __init__(self, problem: Problem, until: float, run: bool) -> None:
+        self.problem, self.until, self._run = problem, until, run
+        self._joint: dict[object, OpenTime] = {}
+        self._own: dict[object, Windows] = {}
+        self._distinct: dict[Windows, OpenTime] = {}
+        self._written: dict[tuple[str, float | None], Steps] = {}
+
+    def _timetable(self, name: str, usual: float | None) -> Steps:
+        if (name, usual) not in self._written:
+            timetable = self.problem.timetable_named[name]
+            self._written[name, usual] = _write_out(self.problem, timetable, usual, self.until)
+        return self._written[name, usual]
+
+    def _lasting(self, windows: Windows) -> Windows:
+        return (*windows[:-1], (windows[-1][0], math.inf)) if self._run and windows else windows
+
+    def windows(self, holder: Machine | Resource) -> Windows:
+        if (key := (type(holder), holder.name)) not in self._own:
+            self._own[key] = self._windows(holder)
+        return self._own[key]
+
+    def _windows(self, holder: Machine | Resource) -> Windows:
+        windows = ALWAYS if holder.available is None else holder.available
+        if holder.timetable:
+            usual = holder.capacity if isinstance(holder, Resource) else None
+            steps = itertools.pairwise(self._timetable(holder.timetable, usual))
+            windows = merge_windows((begin, end) for (begin, some), (end, _) in steps if some)
+        windows = self._lasting(windows)
+        return common_windows(windows, outside(holder.down)) if holder.down else windows
+
+    def staffed(self) -> Windows:
+        if "shifts" not in self._own:
+            spans = [(shift.start, shift.end) for shift in self.problem.shifts if shift.capacity]
+            self._own["shifts"] = self._lasting(merge_windows(spans, self.problem.tolerance.base))
+        return self._own["shifts"]
+
+    def capacity(self, resource: Resource | None) -> Steps:
+        """Of a resource, or of the shifts. Closed time counts as full capacity: all that is held
+        then is paused. A fall comes late by the tolerance."""
+        problem, steps = self.problem, [(0.0, resource.capacity if resource else 0.0)]
+        if resource is None:
+            steps = [(time, float(staff)) for time, staff in problem.staffing]
+        elif resource.timetable:
+            steps = self._timetable(resource.timetable, resource.capacity)
+        top = max(level for _, level in steps)
+        changes: Steps = []
+        for time, level in ((time, level or top) for time, level in steps):
+            if not changes or level != changes[-1][1]:
+                late = resource and changes and level < changes[-1][1]
+                changes.append((problem.tolerance.past(time) if late else time, level))
+        return changes
+
+    def of_machine(self, machine: str | None) -> OpenTime:
+        return self._open_time(machine, (), False)
+
+    def of(self, way: Mode, lasts: bool) -> OpenTime:
+        """When an operation can work. One that `lasts` no time needs only its machine."""
+        named = self.problem.resource_named
+        timed = tuple(name for name, _ in way.needs if named[name].has_hours) if lasts else ()
+        return self._open_time(way.machine, timed, lasts and bool(self.problem.shifts))
+
+    def _open_time(self, machine: str | None, resources: tuple[str, ...], staff: bool) -> OpenTime:
+        if (key := (machine, resources, staff)) not in self._joint:
+            problem, windows = self.problem, self.staffed() if staff else ALWAYS
+            holders = [problem.machines[problem.machine_index[machine]]] if machine else []
+            for holder in (*holders, *map(problem.resource_named.__getitem__, resources)):
+                windows = common_windows(windows, self.windows(holder))  # type: ignore[arg-type]
+            if self._run:
+                windows = self._lasting(windows) or ALWAYS
+            if windows not in self._distinct:
+                self._distinct[windows] = OpenTime(windows, problem.tolerance)
+            self._joint[key] = self._distinct[windows]
+        return self._joint[key]
+
+
+def _write_out(problem: Problem, timetable: Timetable, usual: float | None, until: float) -> Steps:
+    """A shift belongs to the day on which it begins. Where entries overlap, the larger counts."""
+    assert problem.calendar is not None
+    start, unit = (
+        datetime.fromisoformat(problem.calendar.start),
+        UNIT_SECONDS[problem.calendar.unit],
+    )
+    passed = (start - start.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
+    days, closed = math.ceil(until * unit / DAY_SECONDS) + 1, timetable.closed
+    a_week = sum(len(entry.days) for entry in timetable.week)
+    limits.check_count(days * a_week // 7, limits.WINDOWS, f"windows of {timetable.name!r}")
+    holidays = {(day - start.date()) // timedelta(days=1) for day in closed}
+    edges: list[tuple[float, float, int]] = []
+    for entry in timetable.week:
+        level = (1.0 if usual is None else usual) if entry.capacity is None else entry.capacity
+        closes = entry.closes + DAY_SECONDS * (entry.closes < entry.opens)
+        for weekday in entry.days:
+            for day in range((weekday - start.weekday() + 1) % 7 - 1, days, 7):
+                if day not in holidays:
+                    midnight = day * DAY_SECONDS - passed
+                    edges += [(midnight + entry.opens, level, 1), (midnight + closes, level, -1)]
+    present: Counter[float] = Counter()
+    steps = {0.0: 0.0}
+    for seconds, level, change in sorted(edges):
+        present[level] += change
+        steps[max(seconds, 0.0) / unit] = max(+present, default=0.0)
+    return list(steps.items())
+
+
+def week_of(problem: Problem) -> float:
+    """In the problem's unit."""
+    return _WEEK_SECONDS / UNIT_SECONDS[problem.calendar.unit] if problem.calendar else 0.0
+
+
+def plant_times(problem: Problem) -> list[float]:
+    """The lags, waits and hours that rules beyond format 1 add to a problem's times."""
+    times = [
+        time or 0.0 for step in problem.operations() for time in (step.min_wait, step.max_wait)
+    ]
+    times += [lag or 0.0 for p in problem.precedences for lag in (p.min_lag, p.max_lag)]
+    holders = (*problem.machines, *problem.resources)
+    times += [edge for h in holders for span in (*(h.available or ()), *h.down) for edge in span]
+    return [problem.now, *times, *_timetable_edges(problem)]
+
+
+def _timetable_edges(problem: Problem) -> list[float]:
+    """Every opening and closing is a sum of whole multiples of these."""
+    if not (problem.has_timetables and problem.calendar):
+        return []
+    start = datetime.fromisoformat(problem.calendar.start)
+    passed = (start - start.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
+    entries = (entry for timetable in problem.timetables for entry in timetable.week)
+    seconds = {DAY_SECONDS, *(edge - passed for e in entries for edge in (e.opens, e.closes))}
+    return [abs(edge) / UNIT_SECONDS[problem.calendar.unit] for edge in seconds]
+
+
+def settled_time(problem: Problem) -> float:
+    """From here on, nothing changes but with the week."""
+    holders = (*problem.machines, *problem.resources)
+    times = [problem.now, *(job.release for job in problem.jobs)]
+    times += [windows[-1][1] for h in holders for windows in (h.available, h.down) if windows]
+    times += [shift.end for shift in problem.shifts]
+    if problem.calendar:
+        first = datetime.fromisoformat(problem.calendar.start).date()
+        dates = (timetable.closed[-1] for timetable in problem.timetables if timetable.closed)
+        times += [((day - first).days + 2) * week_of(problem) / 7 for day in dates]
+    return max(times)
+
+
+def _weeks_enough(problem: Problem) -> float:
+    """For the work to be done one operation after another, even in the shortest week."""
+    hours = min(
+        max((e.closes - e.opens - 1) % DAY_SECONDS * len(e.days) for e in timetable.week)
+        for timetable in problem.timetables
+    )
+    work = problem.serial_time * _WEEK_SECONDS / max(hours, 3600)
+    dues = (
+        job.due.mean for job in problem.jobs if job.due and "earliness" in str(problem.objective)
+    )
+    spare = min(sum(len(job.operations) for job in problem.jobs), _MOST_SPARE_WEEKS) + 8
+    return (max([settled_time(problem), *dues]) + 1.5 * work) / week_of(problem) + spare
+
+
+def hours_of(problem: Problem, until: float = 0.0, run: bool = False) -> Hours:
+    """Timetables never run out, so they are written well past `until` and past any good plan."""
+    weeks = 0
+    if problem.has_timetables:
+        if "weeks" not in problem.memo:
+            problem.memo["weeks"] = math.ceil(_weeks_enough(problem))
+        weeks = problem.memo["weeks"]
+        while weeks * week_of(problem) < min(1.2 * until, 1e200):
+            weeks *= 2
+    if (weeks, run) not in problem.memo:
+        problem.memo[weeks, run] = Hours(problem, weeks * week_of(problem) or math.inf, run)
+    hours: Hours = problem.memo[weeks, run]
+    return hours
+
+
+def end_of_started(problem: Problem, way: Mode, start: Any, length: Any) -> Any:
+    """The duration of work that has started includes its pauses up to `now`."""
+    left = start + length - problem.now
+    if not problem.pauses:
+        return start + length
+    return np.where(
+        left > 0, hours_of(problem, run=True).of(way, True).after(problem.now, left), start + length
+    )

@@ -1,0 +1,1 @@
+"""A module for each shop rule, which reads and writes its keys."""
