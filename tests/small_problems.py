@@ -45,7 +45,10 @@ def small_problem(seed, randomness=None, most_operations=5, plain=False):
     rng = random.Random(seed)
     randomness = randomness or rng.choice(("none", "none", "due", "noise", "normal", "any"))
     names = [f"M{number}" for number in range(rng.choice((1, 2, 2, 3)))]
-    terms = rng.sample([name for name in TERMS if "moved" not in name], rng.choice((1, 1, 2, 3)))
+    terms = rng.sample(
+        [name for name in TERMS if not name.startswith(("moved", "rejection"))],
+        rng.choice((1, 1, 2, 3)),
+    )
     if plain:
         terms = [t for t in terms if "max" not in t and "makespan" not in t] or ["tardy_jobs"]
     waits = any(word in term for term in terms for word in FALLING)

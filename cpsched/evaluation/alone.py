@@ -27,7 +27,7 @@ def jensen_holds(problem: Problem) -> bool:
 
 
 def _thinned(values: Floats, count: int) -> Floats:
-    return np.asarray(np.sort(values, axis=None)[:: values.size // count])
+    return np.array(np.sort(values, axis=None)[:: values.size // count], float)
 
 
 @cache

@@ -9,42 +9,51 @@ import click
 from loky import cpu_count, get_reusable_executor
 
 from cpsched.solving.warmup import compile_groups
+from soak import plants
 from soak.checking import check, fault_of_version_0_1
 
 _BATCH = 100
+_CHECKS = {"papers": check, "plants": plants.check}
 
 
-def _batch(seeds, only, fault):
+def _batch(seeds, only, fault, kind):
     warnings.simplefilter("error", RuntimeWarning)
     with fault_of_version_0_1() if fault else contextlib.nullcontext():
-        return [run for seed in seeds for run in check(seed, only)]
+        return [
+            run
+            for seed in seeds
+            for run in _CHECKS[kind or ("papers", "plants")[seed % 5 == 4]](seed, only)
+        ]
 
 
 @click.command(help=__doc__)
 @click.option("--count", default=100_000, show_default=True)
 @click.option("--first", default=0, help="The first seed.")
 @click.option("--only", help="One method, in place of one drawn for each problem.")
+@click.option("--kind", type=click.Choice(_CHECKS), help="By default, every fifth is a plant.")
 @click.option("--with-fault", is_flag=True, help="Put back the fault of version 0.1.")
 @click.option("--processes", default=cpu_count())
-def main(count, first, only, with_fault, processes):
+def main(count, first, only, kind, with_fault, processes):
     compile_groups()
     began, seeds = time.monotonic(), range(first, first + count)
     pool, runs, wrong = get_reusable_executor(processes), [], set()
     batches = [seeds[start : start + _BATCH] for start in range(0, count, _BATCH)]
-    for done, batch in enumerate([pool.submit(_batch, b, only, with_fault) for b in batches], 1):
+    for done, batch in enumerate(
+        [pool.submit(_batch, b, only, with_fault, kind) for b in batches], 1
+    ):
         runs += batch.result()
         for run in (run for run in batch.result() if run.faults):
             wrong.add(run.seed)
             print(f"seed {run.seed}, {run.method}, {run.workers} workers:", *run.faults, flush=True)
         if done % 50 == 0:
             print(f"{done * _BATCH:,} in {time.monotonic() - began:.0f} s", flush=True)
-    print(f"{'method':12} {'runs':>7} {'at 1, 2, 12 workers':>22} {'closed':>7} {'ms each':>8}")
+    print(f"{'method':18} {'runs':>7} {'at 1, 2, 12 workers':>22} {'closed':>7} {'ms each':>8}")
     for name in sorted({run.method for run in runs}):
         own = [run for run in runs if run.method == name]
         workers = " ".join(str(n) for _, n in sorted(Counter(run.workers for run in own).items()))
         closed, seconds = sum(run.closed for run in own), sum(run.seconds for run in own)
         means = f"{closed / len(own):7.1%} {1000 * seconds / len(own):8.1f}"
-        print(f"{name:12} {len(own):7} {workers:>22} {means}")
+        print(f"{name:18} {len(own):7} {workers:>22} {means}")
     print(f"{count:,} problems in {time.monotonic() - began:.0f} s, {len(wrong)} wrong")
     raise SystemExit(bool(wrong))
 
