@@ -1,4 +1,4 @@
-"""The benchmark's cases, by group. `folder` holds `instances/` and `public/`."""
+"""The benchmark's cases, by group. `folder` holds `instances/`, `field/` and `public/`."""
 
 import json
 import math
@@ -22,6 +22,21 @@ def suite(folder: Path) -> Iterator[Case]:
     for line in (folder / "instances" / "reference.csv").read_text().splitlines()[1:]:
         name, *_, best_known, _ = line.split(",")
         yield Case(name, cpsched.read(folder / "instances" / f"{name}.json"), float(best_known))
+
+
+def field(folder: Path) -> Iterator[Case]:
+    """The standard sets' cases, and then those with no published value."""
+    rows = [
+        line.split(",") for line in (folder / "field" / "reference.csv").read_text().splitlines()
+    ]
+    known = {name: float(best_known) for name, _, best_known, *_ in rows[1:]}
+    for name in {
+        **known,
+        **dict.fromkeys(sorted(path.name for path in folder.glob("field/*.json"))),
+    }:
+        yield Case(
+            name.removesuffix(".json"), cpsched.read(folder / "field" / name), known.get(name)
+        )
 
 
 def singer_pinedo(folder: Path) -> Iterator[Case]:
@@ -120,7 +135,7 @@ def large(_: Path) -> Iterator[Case]:
 GROUPS: dict[str, Callable[[Path], Iterator[Case]]] = {
     group.__name__.replace("_", "-"): group
     for group in (
-        *(suite, singer_pinedo, weighted_tardiness, common_due_date),
+        *(suite, field, singer_pinedo, weighted_tardiness, common_due_date),
         *(makespan, fresh, scaled, large),
     )
 }

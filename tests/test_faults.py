@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import cpsched
-from cpsched.heuristics import dispatch
+from cpsched.heuristics import rules
 from cpsched.runtime import kernel_cache
 from cpsched.solving.settings import available_cores
 
@@ -173,7 +173,7 @@ def test_the_rule_that_suits_the_objective_runs_first_and_all_get_a_turn(objecti
     problem = cpsched.read(document, objective=objective)
     values = {
         name: cpsched.evaluate(problem, cpsched.heuristic(problem, name)).objective
-        for name in dispatch.RULES
+        for name in rules.RULES
         if name not in ("MWP", "Weng")
     }
     values["Weng"] = values["WSPT"]  # without setups and a choice of machines

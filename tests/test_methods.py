@@ -7,6 +7,7 @@ import random
 
 import pytest
 from small_problems import brute_force, started_board
+from soak.plant_oracle import Plant
 
 import cpsched
 from cpsched.checker.witness import recompute
@@ -14,8 +15,10 @@ from cpsched.cpsat.parameters import Effort
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.shop import Shop
 from cpsched.problem import data
+from cpsched.problem.document import problem_document
 from cpsched.problem.features import FEATURES, Feature
 from cpsched.problem.terms import TERMS, Term
+from cpsched.problem.variants import is_uncertain
 from cpsched.runtime.clock import Clock
 from cpsched.solving.first_plans import construct
 from cpsched.solving.portfolio.methods import METHODS
@@ -53,6 +56,38 @@ def normal(mean):
     return {"dist": "normal", "mean": mean, "sd": 0.5}
 
 
+def needing(name, **amount):
+    def add(document):
+        document.setdefault("resources", []).append({"name": name} | amount)
+        for number, job in enumerate(document["jobs"][:2]):
+            job["operations"][0].setdefault("needs", {})[name] = number + 1
+
+    return add
+
+
+def modes(document):
+    ways = [{"machine": "M1", "duration": 1}, {"machine": "M2", "duration": 2}]
+    document["jobs"][0]["operations"].append({"modes": ways})
+
+
+def second_step(**keys):
+    def add(document):
+        if len(document["jobs"][1]["operations"]) == 1:
+            document["jobs"][1]["operations"].append({"duration": 1, "machines": ["M1"]})
+        document["jobs"][1]["operations"][1].update(keys)
+
+    return add
+
+
+def timetable(document):
+    document["calendar"] = {"start": "2027-03-01T00:00", "unit": "hours"}
+    week = [
+        {"days": ["Mon"], "from": a, "to": b} for a, b in (("00:00", "04:00"), ("05:00", "22:00"))
+    ]
+    document["timetables"] = [{"name": "T", "week": week}]
+    document["machines"][1]["timetable"] = "T"
+
+
 # A new feature needs its line here, or its tests fail.
 EXAMPLES = {
     "routes": routes,
@@ -84,6 +119,23 @@ EXAMPLES = {
     "a max tardiness term": with_term("max_tardiness"),
     "a setup term": with_term("total_setup"),
     "a moved term": moved,
+    "resources": needing("Crew", capacity=2),
+    "stocks": needing("Paint", stock=4),
+    "no machine": lambda d: d["jobs"][0]["operations"].append({"duration": 1, "machines": []}),
+    "modes": modes,
+    "precedences": lambda d: d.update(
+        precedences=[{"before": "b", "after": ["a", 0], "kind": "start_end", "min_lag": 4}]
+    ),
+    "least waits": second_step(min_wait=2),
+    "greatest lags": second_step(max_wait=2),
+    "any order": lambda d: (second_step()(d), on_job(1, route="any_order")(d)),
+    "blocking": lambda d: (second_step()(d), d["machines"][1].update(blocking=True)),
+    "permutation": lambda d: (second_step()(d), d.update(permutation=True)),
+    "optional jobs": on_job(1, rejection_cost=1.5),
+    "due windows": lambda d: (on_job(1, due_from=5)(d), with_term("expected_earliness")(d)),
+    "timetables": timetable,
+    "stops": lambda d: d["machines"][1].update(down=[[1, 2]]),
+    "pauses": lambda d: (d["machines"][1].update(down=[[1, 2]]), d.update(breaks="pause")),
 }
 REFUSED = {("random durations", "completion noise")}
 
@@ -107,6 +159,15 @@ def example(names):
     )
 
 
+def plant_optimum(problem):
+    """The oracle knows mean times only, so with randomness its best schedules are evaluated."""
+    certain = not is_uncertain(problem) and not problem.objective.keys() & {"risky_jobs"}
+    schedules = Plant(problem_document(problem)).best(14, 1 if certain else 4)
+    judged = [cpsched.evaluate(problem, rows, samples=1) for _, rows in schedules]
+    values = [own.objective + 3 * own.half_width for own in judged if own.feasible]
+    return min(values, default=math.inf), certain
+
+
 @pytest.mark.parametrize(
     "names",
     [*zip(FEATURES), *sorted(set(itertools.combinations(FEATURES, 2)) - REFUSED)],
@@ -115,12 +176,14 @@ def example(names):
 def test_a_method_declines_or_agrees_with_brute_force(names):
     problem = example(names)
     assert all(FEATURES[name].is_used(problem) for name in names)
-    best, is_optimum = brute_force(problem, 1, most=120)
-    simulated = Costs(Shop(problem)).regime is Regime.SIMULATED
+    costs = Costs(Shop(problem))
+    best, is_optimum = (
+        plant_optimum(problem) if costs.shop.is_plant else brute_force(problem, 1, most=120)
+    )
+    simulated = costs.regime is Regime.SIMULATED
     slack = (2e-2 if simulated else 1e-6) * (1 + best) if best < math.inf else 0
-    for method in METHODS:
-        board = started_board(problem)
-        if method.refusal(board.costs) is None and board.bound < math.inf:
+    for method in (method for method in METHODS if method.refusal(costs) is None):
+        if (board := started_board(problem)).bound < math.inf:
             work = Work(board, construct(board, Clock(0)), Effort(), itertools.count())
             method.run(work, Clock(0.012, by_work=True))
         bound, proof = board.certificate()

@@ -74,7 +74,7 @@ class Scenarios:
     ) -> tuple[Floats, Floats]:
         problem, step, freed = run.problem, run.steps[index], run.machine[index]
         free = times[freed.source][freed.from_end] if freed and freed.source in times else 0.0
-        start, least_end = np.full(self.size, run.floors[index]), None
+        start, least_end = np.full(self.size, run.floors[index], float), None
         for wait in run.others[index]:
             time = times[wait.source][wait.from_end] if wait.source in times else -math.inf
             if wait.to_end:

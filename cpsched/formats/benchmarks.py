@@ -185,14 +185,12 @@ READERS: dict[str, Callable[[Lines, ReadOptions], Iterator[Document]]] = {
 
 
 def _set_aside(fitting: dict[str, list[Document]], text: str) -> list[str]:
-    """Version 0.1 read some shapes without asking, and they keep their meaning.
-
-    Only Taillard's open shops differ from his job shops by their titles.
-    """
-    if {"taillard", "openshop"} <= fitting.keys() and re.search(
-        r"number of jobs|open", text[:300], re.IGNORECASE
-    ):
-        return []
+    """Taillard's open shops differ from his job shops only by their titles. Other shapes that
+    version 0.1 read without asking keep their meaning."""
+    titled_open = re.search(r"^\s*processing times\s*:|open.?shop", text[:400], re.I | re.M)
+    if fitting.keys() == {"taillard", "openshop"} and titled_open:
+        del fitting["taillard"]
+        return ["taillard"]
     later = [name for name in ("permutation", "flowshop", "openshop") if name in fitting]
     return [name for name in later if fitting.pop(name)] if len(later) < len(fitting) else []
 

@@ -28,6 +28,12 @@ def mean(time):
     return time["mean"] if isinstance(time, dict) else time
 
 
+def arrival(job):
+    return min(
+        job.get("release", 0), *(step.get("started", math.inf) for step in job["operations"])
+    )
+
+
 class Plant:
     def __init__(self, document):
         self.document, self.jobs = document, document["jobs"]
@@ -142,7 +148,7 @@ class Plant:
             )
             fits = windows is None or any(a <= start and start + length <= b for a, b in windows)
             return [(start, start + length)] * fits
-        first = int(max(self.now, self.jobs[way.job].get("release", 0)))
+        first = int(max(self.now, arrival(self.jobs[way.job])))
         return [
             (start, end)
             for start in range(first, horizon + 1)
@@ -264,13 +270,10 @@ class _Judge:
                 plant.document.get("batch_completion") == "unit"
             )
             rate = terms.get("total_completion", 0) + terms.get("mean_completion", 0) / units
-            release = min(
-                job.get("release", 0), *(self.ways[i].keys.get("started", math.inf) for i in own)
-            )
             cost += (
                 weight
                 * quantity
-                * (rate * left + terms.get("total_flow_time", 0) * (left - release))
+                * (rate * left + terms.get("total_flow_time", 0) * (left - arrival(job)))
             )
             if "due" in job:
                 late, early = (
