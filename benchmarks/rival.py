@@ -18,6 +18,7 @@ from cpsched.problem.variants import on_mean_times
 from cpsched.problem.windows import ALWAYS, outside
 
 _MOST_WINDOWS = 400
+_NEVER_DUE = 2**30
 TERMS = {
     "makespan": "weight_makespan",
     "tardy_jobs": "weight_tardy_jobs",
@@ -72,7 +73,7 @@ class Rival:
     def add_job(self, job) -> list:
         model, problem = self.model, self.problem
         weight = round(job.weight * (job.quantity if "mean_completion" in problem.objective else 1))
-        due = job.due and self.ticks(job.due.mean)
+        due = self.ticks(job.due.mean) if job.due else _NEVER_DUE
         own = model.add_job(weight=weight, release_date=self.ticks(job.release), due_date=due)
         itself, route = [model.add_machine()] if job.any_order else [], []
         limits = {"latest_end": self.ticks(problem.shifts[-1].end)} if self.crew else {}

@@ -144,3 +144,11 @@ def test_akyol():
 def test_the_least_makespan_of_the_plant(data, capacities):
     result = cpsched.solve(data / f"akyol-{capacities}.json")
     assert (result.status, result.objective) == ("optimal", 42264)
+
+
+def test_the_fabrication_week():
+    rows = printed("fabrication")
+    (planned,), (truly,), (robust,) = (
+        rows(text)[0] for text in ("late are", "nights:", "overruns:")
+    )
+    assert planned < robust < truly and rows("late start:")[0][0] > robust

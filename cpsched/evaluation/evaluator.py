@@ -136,6 +136,7 @@ def checked_steps(problem: Problem, schedule: Schedule) -> Checked:
 
 def _simulate(valuation: Valuation, samples: int | None, has_promises: bool) -> None:
     draws = sum(min(step.length.draws, 200) + (step.setup.variance > 0) for step in valuation.steps)
+    draws *= 1 + valuation.problem.pauses  # the calendar takes longer than the draw
     affordable = min(_MOST_SAMPLES, _MOST_DRAWS // draws)
     least = min(affordable, 100_000 if has_promises else 20_000)
     done = valuation.objective_samples

@@ -65,6 +65,8 @@ class PlantWalk:
         self._frozen = under_way if by_jobs else shop.started
         choices = len(options_of(shop).length) > size
         self.heat = (0.1, 0.005) if by_jobs else (0.3, 0.01)
+        if shop.problem.pauses:  # nights and weekends wall a small shop's plans in
+            self.heat = (1.0, 0.04) if size <= 120 else (0.1, 0.004)
         self.freedom = Freedom(
             option_first=options_of(shop).first,
             group=shop.first[shop.job_of] if by_jobs else np.arange(size),
@@ -76,7 +78,7 @@ class PlantWalk:
             may_wait=costs.may_wait,
             job_move_share=(0.6 if choices else 1.0)
             if by_jobs
-            else 0.25
+            else 0.15
             if costs.has_job_costs or size > jobs
             else 0.05,
             blind_share=0.6 if options_of(shop).capacities else 0.3,
@@ -114,8 +116,13 @@ class PlantWalk:
             holders=np.zeros(len(units), np.int64),
         )
         needs = len(self.plant.demand_amount) / len(self.plant.demand_first)
-        tied = tied_operations(shop).mean() * shop.size / shop.job_count
-        each = 4e-8 * (1 + needs + 2 * tied) + count * (1.5e-8 if shop.problem.pauses else 3e-9)
+        each = 5e-8 * (
+            1
+            + 5 * needs / (1 + bool(shop.machine_count))
+            + shop.problem.has_calendars
+            + shop.problem.has_greatest_lags
+        )
+        each += count * (1.5e-8 if shop.problem.pauses else 3e-9)
         self.seconds_per_move = 5e-7 + shop.size * each
 
     def _order(self, plan: Plan) -> Ints:

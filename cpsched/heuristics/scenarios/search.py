@@ -79,6 +79,7 @@ class ScenarioSearch:
         rng = np.random.default_rng([seed, 2])
         walk = self._new_walk(next(iter(self.finalists()), fallback), int(rng.integers(2**32)))
         few = 256 if self._promises else 64 if self.shop.size <= 400 else 32
+        few //= 4 if self.shop.problem.pauses and not self._promises else 1  # each is far slower
         self._redraw(walk, rng, few)
         walk.restart(next(iter(self.finalists()), fallback))
         rise = typical_rise(walk, self.shop, clock)
