@@ -10,7 +10,7 @@ DAY = 24 * 60
 # The order, its material, its weight, its due day (Monday is 1), and the minutes at each step.
 ORDERS = [
     ("Gate", "steel", 2, 2, (120, 200, 300, 90)),
-    ("Stairs", "steel", 1, 3, (180, 260, 420, 150)),
+    ("Stairs", "steel", 1, 2, (180, 260, 420, 150)),
     ("Railing", "stainless", 3, 1, (90, 150, 240, 60)),
     ("Canopy", "alloy", 1, 4, (150, 300, 480, 180)),
     ("Hopper", "stainless", 2, 3, (60, 240, 360, 120)),

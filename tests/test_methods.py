@@ -134,10 +134,17 @@ EXAMPLES = {
     "optional jobs": on_job(1, rejection_cost=1.5),
     "due windows": lambda d: (on_job(1, due_from=5)(d), with_term("expected_earliness")(d)),
     "timetables": timetable,
+    "breakdowns": lambda d: d["machines"][1].update(breakdowns={"mtbf": 1, "repair": 1}),
+    "factors": lambda d: (
+        d.update(factors=[{"name": "Lot"} | normal(2)]),
+        on_job(1, factor="Lot")(d),
+    ),
+    "a cvar term": with_term("cvar_total_tardiness"),
     "stops": lambda d: d["machines"][1].update(down=[[1, 2]]),
     "pauses": lambda d: (d["machines"][1].update(down=[[1, 2]]), d.update(breaks="pause")),
 }
 REFUSED = {("random durations", "completion noise")}
+REFUSED |= {("completion noise", other) for other in ("breakdowns", "factors", "a cvar term")}
 
 
 def example(names):

@@ -63,7 +63,7 @@ def test_the_models_use_the_public_names_alone():
 def test_the_docs_cover_every_public_name_term_and_limit():
     text = "".join(page.read_text() for page in PAGES)
     assert all(getattr(cpsched, name) for name in cpsched.__all__)
-    terms = [name for name, term in TERMS.items() if not name.startswith("expected_")]
+    terms = [name for name, term in TERMS.items() if not name.startswith(("expected_", "cvar_"))]
     figures = [f"{limit:,}" for limit in (limits.JOBS, limits.OPERATIONS, limits.SETUPS)]
     assert [word for word in (*cpsched.__all__, *terms, *figures) if word not in text] == []
 

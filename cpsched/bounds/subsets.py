@@ -9,6 +9,8 @@ import numpy as np
 from scipy import special
 
 from cpsched.evaluation.lateness import Completion, tardiness_moments
+from cpsched.evaluation.sums.subsets import SubsetFloors
+from cpsched.evaluation.sums.terms import JobTerms
 from cpsched.numeric.columns import Columns, join_columns
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.shop import Ints
@@ -61,9 +63,12 @@ def _subset_sums(values: Floats) -> Floats:
 
 
 class _Machine:
-    """For each subset, as a bit mask: the least cost, and the job that then comes last."""
+    """For each subset, as a bit mask: the least cost, and the job that then comes last.
 
-    def __init__(self, costs: Costs, group: int) -> None:
+    With `points`, the costs are by convolution on so many.
+    """
+
+    def __init__(self, costs: Costs, group: int, points: int | None) -> None:
         shop, self.group, self.size = costs.shop, group, costs.shop.size
         machine = shop.classes[group][0]
         usable = shop.eligible[:, machine]
@@ -72,13 +77,19 @@ class _Machine:
         self.count = _subset_sums(np.ones(self.size)).astype(np.int8)
         self.best, self.last = np.full(len(end), math.inf), np.zeros(len(end), np.int64)
         self.best[0] = 0.0
+        floors = SubsetFloors(JobTerms(shop.problem), machine, points) if points else None
+        tables = [floors.costs(job) for job in range(self.size)] if floors else []
         for length in range(self.size):
             level = np.flatnonzero((self.count == length) & np.isfinite(self.best))
             for job in np.flatnonzero(usable).tolist():
                 before = level[level >> job & 1 == 0]
                 if len(grown := before | 1 << job):
-                    cost = self.best[before] + _job_cost(costs, job, end[grown], variance[grown])
-                    cost -= costs.credits[job, machine]
+                    cost = self.best[before] + (
+                        tables[job][before]
+                        if tables
+                        else _job_cost(costs, job, end[grown], variance[grown])
+                        - costs.credits[job, machine]
+                    )
                     better = cost < self.best[grown]
                     self.best[grown[better]], self.last[grown[better]] = cost[better], job
 
@@ -92,15 +103,15 @@ class _Machine:
         return Columns(zeros + self.group, self.best[subsets], zeros, jobs, np.zeros_like(jobs))
 
 
-def subset_columns(costs: Costs) -> Columns:
-    machines = (_Machine(costs, group) for group in range(len(costs.shop.classes)))
+def subset_columns(costs: Costs, points: int | None = None) -> Columns:
+    machines = (_Machine(costs, group, points) for group in range(len(costs.shop.classes)))
     return join_columns([machine.columns(np.arange(len(machine.best))) for machine in machines])
 
 
-def best_split(costs: Costs) -> tuple[float, Columns]:
+def best_split(costs: Costs, points: int | None = None) -> tuple[float, Columns]:
     """The optimum on one or two machines, and its sequences: what one lacks, the other runs."""
-    first = _Machine(costs, 0)
-    second = first if len(costs.shop.classes) == 1 else _Machine(costs, 1)
+    first = _Machine(costs, 0, points)
+    second = first if len(costs.shop.classes) == 1 else _Machine(costs, 1, points)
     totals, everything = first.best + second.best[::-1], len(first.best) - 1
     chosen = everything if costs.shop.machine_count == 1 else int(totals.argmin())
     parts = first.columns(np.array([chosen])), second.columns(np.array([everything ^ chosen]))

@@ -156,6 +156,8 @@ class Floors:
 
     def most_variance(self, time: Any) -> Any:
         """Of any chain of operations and setups whose means add up to `time`."""
+        if self.problem.factors:  # the times may all vary together
+            return np.sqrt(np.diff(self._knapsack[1])).sum() ** 2 + 0 * np.minimum(time, 0)
         least = math.inf if self.facts.is_plant else 1e-40  # lags can make any chain short
         return np.interp(np.maximum(time, least), *self._knapsack)
 

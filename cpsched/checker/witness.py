@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cpsched.checker.capacity import capacity_bound
+from cpsched.checker.envelopes import envelope_bound
 from cpsched.checker.facts import Facts
 from cpsched.checker.floors import Floors
 from cpsched.checker.forest import forest_bound
@@ -20,6 +21,7 @@ from cpsched.problem.origin import earliest_origin, from_origin
 # The costs that go into the exact sums are computed in doubles. This share covers their error.
 _FORMULA_ERROR = 1e-12
 _WITH_PRICES = {"capacity": capacity_bound, "sequences": sequence_bound, "prices": forest_bound}
+_WITH_PRICES |= {"envelopes": envelope_bound}
 _FOR_PLANTS = ("zero", "simple", "prices")
 _WITHOUT = {"zero": lambda _: 0.0, "simple": simple_bound, "subsets": subset_bound}
 
@@ -49,8 +51,12 @@ def _recompute(problem: Problem, witness: Mapping[str, Any], expected: float) ->
     if priced:
         whole = witness if grid else {**witness, "grid": implied_grid(floors, witness)}
         bound = _WITH_PRICES[witness["method"]](floors, whole, (expected - scale.offset) / unit)
+    elif witness["method"] == "subsets" and "points" in witness:
+        bound = subset_bound(floors, int(witness["points"]))
     else:
         bound = _WITHOUT[witness["method"]](floors)
     if math.isfinite(bound):
         bound -= _FORMULA_ERROR * abs(bound) + 8e-15 * abs(floors.constant)
-    return max(next_possible_value(floors, bound), 0.0) * unit + scale.offset
+    if witness["method"] != "envelopes" and "points" not in witness:  # those are above the floor
+        bound = next_possible_value(floors, bound)
+    return max(bound, 0.0) * unit + scale.offset

@@ -72,7 +72,7 @@ def convert(problem: Path, target: Path | None, output: Path | None, **options: 
 @click.option("--jobs", type=int)
 @click.option("--machines", type=int)
 @shared.seed
-@click.option("--cv", type=float, help="risky, jobshop: sd as a share of the mean.")
+@click.option("--cv", type=float, help="risky, jobshop, plant: sd as a share of the mean.")
 @click.option("--mixed", is_flag=True, default=None, help="risky: each job has its own cv.")
 @click.option("--shop", metavar="high|low", help="flow: the paper's shop condition.")
 @click.option("--quantity", type=int, help="batch: units in a batch.")

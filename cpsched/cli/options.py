@@ -51,7 +51,8 @@ reading = _together(
     click.option(
         "--format",
         metavar="NAME",
-        help="json, table, jobshop, taillard, flexible, weighted-tardiness or common-due-date.",
+        help="json, table, jobshop, taillard, flexible, permutation, flowshop, openshop, psplib, "
+        "weighted-tardiness or common-due-date.",
     ),
     click.option("--instance", type=int, help="Which instance of a benchmark file, from 1."),
     click.option("--due-factor", type=float, help="h of a common-due-date file.  [default: 0.2]"),

@@ -38,7 +38,7 @@ def _law(time: Distribution, draws: int, count: int) -> Floats:
         time, draws = Normal(time.mean * draws, time.sd * math.sqrt(draws)), 1
     if draws == 1:
         inner = time.quantile(np.arange(1, count) / count)
-        return np.maximum(np.append(time.support[0], inner), 0.0)
+        return np.asarray(np.maximum(np.append(time.support[0], inner), 0.0))
     halves = _law(time, draws // 2, 4 * count if count < 256 else count)
     other = _law(time, draws - draws // 2, len(halves))
     return _thinned(halves[:, None] + other, count)
@@ -55,6 +55,8 @@ def _end(problem: Problem, job: Job, step: Operation, ready: Floats) -> Floats:
         if (key := (length, id(calendar))) not in ends:
             parts = _law(length.unit, length.draws, width)[:, None], _law(length.fixed, 1, width)
             work = _thinned(parts[0] + parts[1], width)
+            for _, factor in length.factors:  # it is shared, so only its least value is certain
+                work = work * max(factor.support[0], 0.0)
             pausing = problem.pauses and calendar.windows
             all_ends = calendar.after(ready[:, None], work) if pausing else ready[:, None] + work
             ends[key] = _thinned(all_ends, len(ready))

@@ -1,10 +1,12 @@
 """Finds the jobs whose completion time is a plain sum of times, with no maximum in it."""
 
+import math
 from typing import NamedTuple
 
 from cpsched.evaluation.lateness import Completion
 from cpsched.evaluation.run import Run, Wait
 from cpsched.problem.distributions import Distribution, Erlang, Fixed, Normal
+from cpsched.problem.length import Length
 from cpsched.problem.tolerance import rounding_slack
 
 _MIXED = "mixed"
@@ -30,6 +32,13 @@ class TimeSum(NamedTuple):
             self.high + draws * high,
             family,
         )
+
+    def after(self, length: Length) -> "TimeSum":
+        if not length.is_disturbed:
+            return self.plus(length.unit, length.draws).plus(length.fixed)
+        if not length.variance:
+            return self.plus(Fixed(length.mean))
+        return TimeSum(self.mean + length.mean, math.inf, self.low, math.inf, _MIXED)
 
     def law(self) -> Completion | None:
         if self.family == _MIXED:
@@ -74,5 +83,5 @@ def completion_sums(run: Run) -> dict[int, TimeSum | None]:
         candidates += [after(wait, Fixed(wait.lag)) for wait in run.others[index]]
         if not circle and (start := _surely_latest(candidates)):
             times[index, False] = start
-            times[index, True] = start.plus(*step.length[:2]).plus(step.length.fixed)
+            times[index, True] = start.after(step.length)
     return {s.job_index: times.get((index, True)) for index, s in enumerate(steps) if s.ends_job}

@@ -41,6 +41,7 @@ class Evaluation:
     overtime: dict[str, Any] | None = field(default=None, repr=False)
     rejected: tuple[str, ...] = field(default=(), repr=False)
     limit_risks: tuple[dict[str, Any], ...] = field(default=(), repr=False)
+    error: float | None = field(default=None, repr=False)  # the most that convolution can add
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -58,6 +59,8 @@ class Evaluation:
 
     def method_document(self) -> dict[str, Any]:
         document: dict[str, Any] = {"method": self.method, "half_width": self.half_width}
+        if self.error is not None:
+            document["error"] = self.error
         if self.samples:
             document |= {"confidence": 0.95, "samples": self.samples, "seed": self.seed}
         return document
@@ -81,16 +84,17 @@ def evaluate(
     seed: int = 0,
     samples: int | None = None,
     with_jobs: bool = True,
+    convolves: bool = True,
 ) -> Evaluation:
     """Check and value a schedule. By default a simulation runs until it is precise to 0.3 %."""
     moved, steps, violations = checked_steps(problem, schedule)
     if violations:
         return Evaluation(violations)
-    valuation, origin = Valuation(moved, steps, seed), origin_between(problem, moved)
+    valuation, origin = Valuation(moved, steps, seed, convolves), origin_between(problem, moved)
     promised = [i for i in valuation.last_steps if problem.jobs[i].service_level is not None]
     uncertain_promise = any(Measure.TARDY not in valuation.exact_jobs[i] for i in promised)
     details_need_samples = with_jobs and (
-        None in valuation.laws.values() or not valuation.has_exact_terms
+        any(map(valuation.is_simulated, valuation.laws)) or not valuation.has_exact_terms
     )
     if not valuation.is_exact or uncertain_promise or details_need_samples:
         _simulate(valuation, samples, uncertain_promise)
@@ -111,6 +115,7 @@ def evaluate(
         seed=seed,
         job_rows=tuple(dated_rows(rows, ("completion", "due"), problem.calendar)),
         overtime=overtime(valuation.run, seed) if with_jobs else None,
+        error=valuation.error() if valuation.convolved else None,
         rejected=rejected_jobs(problem, schedule),
         limit_risks=limit_risks(valuation.run, seed) if with_jobs else (),
     )
@@ -178,5 +183,5 @@ def _job_row(valuation: Valuation, index: int, job: Job, origin: float) -> dict[
         "expected_completion": mean,
         "completion_p05": low,
         "completion_p95": high,
-        "method": "simulation" if valuation.laws[index] is None else "exact",
+        "method": "simulation" if valuation.is_simulated(index) else "exact",
     }

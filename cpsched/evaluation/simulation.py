@@ -13,10 +13,11 @@ from cpsched.evaluation.run import Run
 from cpsched.evaluation.steps import Step
 from cpsched.problem.data import Problem
 from cpsched.problem.distributions import Distribution, Floats
+from cpsched.problem.length import Factor
 from cpsched.problem.open_time import end_of_started
 
 Z_95 = 1.959964
-_DURATION, _SETUP, _DUE, _FIXED = range(4)
+_DURATION, _SETUP, _DUE, _FIXED, _FACTOR, _REPAIRS = range(6)
 Times = dict[int, tuple[Floats, Floats]]  # starts and ends, by step
 
 
@@ -32,12 +33,25 @@ class Scenarios:
     seed: int
     block: int
     size: int
+    _factors: dict[Factor, Floats | float] = field(default_factory=dict)
 
     def draw(self, time: Distribution, count: int, *stream: int) -> Floats | float:
         if time.variance == 0:
             return time.mean * count
-        rng = np.random.default_rng([zlib.crc32(b"evaluation"), self.seed, self.block, *stream])
-        return time.sample_sum(rng, self.size, count)
+        return time.sample_sum(self._stream(*stream), self.size, count)
+
+    def _stream(self, *stream: int) -> np.random.Generator:
+        return np.random.default_rng([zlib.crc32(b"evaluation"), self.seed, self.block, *stream])
+
+    def _factor(self, factor: Factor) -> Floats | float:
+        if factor not in self._factors:
+            self._factors[factor] = self.draw(factor.law, 1, _FACTOR, *factor.name.encode())
+        return self._factors[factor]
+
+    def setup(self, step: Step) -> Any:
+        return np.maximum(
+            self.draw(step.setup, 1, _SETUP, step.job_index, step.entry.operation), 0.0
+        )
 
     def completions(self, run: Run) -> Iterator[tuple[Step, Floats]]:
         ends = ((run.steps[index], end) for index, _, end in self.times(run))
@@ -67,7 +81,11 @@ class Scenarios:
         work = np.maximum(self.draw(length.unit, length.draws, _DURATION, *stream), 0.0)
         if length.fixed.mean or length.fixed.variance:
             work = work + np.maximum(self.draw(length.fixed, 1, _FIXED, *stream), 0.0)
-        return np.maximum(self.draw(step.setup, 1, _SETUP, *stream), 0.0), work
+        if length.is_disturbed:
+            work = length.disturbed(
+                work + np.zeros(self.size), self._factor, self._stream(_REPAIRS, *stream)
+            )
+        return self.setup(step), work
 
     def _timed(
         self, run: Run, index: int, times: Times, setup: Any, work: Any

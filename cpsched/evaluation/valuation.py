@@ -1,14 +1,17 @@
 """The value of each term of the objective: exact where it can be, simulated where it must be."""
 
+import itertools
 import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from cpsched.evaluation.closed_form import at_time, completion_sums
+from cpsched.evaluation.convolution import convolved_jobs
 from cpsched.evaluation.lateness import (
     Completion,
     WeightedLateness,
@@ -18,20 +21,30 @@ from cpsched.evaluation.lateness import (
 from cpsched.evaluation.run import Run
 from cpsched.evaluation.simulation import Z_95, Average, Scenarios, block_size
 from cpsched.evaluation.steps import Step
+from cpsched.evaluation.tails import Tail
 from cpsched.problem.data import Problem
 from cpsched.problem.distributions import Distribution, Fixed, Floats
 from cpsched.problem.length import NO_TIME
-from cpsched.problem.terms import DUE_DATE_MEASURES, RISKY_FROM, RISKY_TO, TERMS, Measure, Term
+from cpsched.problem.terms import (
+    DUE_DATE_MEASURES,
+    RISKY_FROM,
+    RISKY_TO,
+    TERMS,
+    Measure,
+    Term,
+    active_terms,
+)
+from cpsched.problem.variants import is_uncertain
 
 JobMeasures = dict[Measure, float]
 _MAXIMA = (Measure.MAKESPAN, Measure.MAX_TARDINESS)
 
 
-def _completion_measures(problem: Problem, step: Step, end: float) -> JobMeasures:
+def _completion_measures(problem: Problem, step: Step, end: Any) -> dict[Measure, Any]:
     if problem.batch_completion == "unit":
         # Units leave the last operation evenly spaced, so on average before the batch does.
         quantity = step.job.quantity
-        end -= step.length.run * (quantity - 1) / (2 * quantity)
+        end = end - step.length.run * (quantity - 1) / (2 * quantity)
     return {Measure.COMPLETION: end, Measure.FLOW_TIME: end - step.job.release}
 
 
@@ -54,7 +67,9 @@ class _JobSamples:
 class Valuation:
     """What is known about one feasible schedule. `simulate_block` fills in what is not exact."""
 
-    def __init__(self, problem: Problem, steps: list[Step], seed: int) -> None:
+    def __init__(
+        self, problem: Problem, steps: list[Step], seed: int, convolves: bool = True
+    ) -> None:
         self.problem, self.steps, self.seed = problem, steps, seed
         # These are by job, for the jobs that are in the schedule.
         self.last_steps = dict(sorted((s.job_index, s) for s in steps if s.ends_job))
@@ -67,6 +82,8 @@ class Valuation:
             else total and total.law()
             for index, total in self._sums.items()
         }
+        open_jobs = {index for index, law in self.laws.items() if law is None and convolves}
+        self.convolved = convolved_jobs(self.run, open_jobs) if open_jobs else {}
         self.objective_samples = Average()
         self._blocks = 0
         self._jobs: dict[int, _JobSamples] = defaultdict(
@@ -74,7 +91,34 @@ class Valuation:
         )
         self._maxima = {measure: Average() for measure in _MAXIMA}
         self._terms = {name: TERMS[name] for name in problem.objective}
+        self._tails = {
+            name: Tail(problem.risk_level) for name, term in self._terms.items() if term.tail
+        }
         self._exact = {name: self._exact_value(term) for name, term in self._terms.items()}
+
+    def is_simulated(self, job: int) -> bool:
+        return self.laws[job] is None and job not in self.convolved
+
+    def error(self) -> float:
+        """The most that convolution can have changed the objective."""
+        total = 0.0
+        for (term, weight), (index, own) in itertools.product(
+            active_terms(self.problem), self.convolved.items()
+        ):
+            errors = {
+                Measure.TARDY: own.chance_error,
+                Measure.TARDINESS_VARIANCE: own.variance_error,
+            }
+            errors[Measure.RISKY] = (
+                min(abs(own.tardy - edge) for edge in (RISKY_FROM, RISKY_TO)) <= own.chance_error
+            )
+            share = (
+                1.0
+                if term.measure is Measure.MAKESPAN
+                else term.job_weight(self.problem, self.problem.jobs[index])
+            )
+            total += term.expected * weight * share * errors.get(term.measure, own.time_error)
+        return total
 
     @cached_property
     def run(self) -> Run:
@@ -114,7 +158,11 @@ class Valuation:
         for index, step in self.last_steps.items():
             total, law, job = self._sums[index], self.laws[index], step.job
             row = _completion_measures(self.problem, step, total.mean) if total else {}
-            if job.due is None:
+            if own := self.convolved.get(index):
+                row |= _completion_measures(self.problem, step, own.mean)
+                row |= _due_date_measures(own.tardy, own.tardiness, own.variance, 0.0)
+                row[Measure.EARLINESS] = own.earliness
+            elif job.due is None:
                 row |= _due_date_measures(0.0, 0.0, 0.0, 0.0)
             elif law is not None:
                 row |= self._against(law, job.due)
@@ -136,6 +184,8 @@ class Valuation:
         )
 
     def _exact_value(self, term: Term) -> float | None:
+        if term.tail and is_uncertain(self.problem) and self.steps:
+            return None
         if term.measure is Measure.SETUP:
             return math.fsum(step.setup.mean for step in self.steps)
         if term.measure is Measure.MOVED:
@@ -160,7 +210,8 @@ class Valuation:
     def _expected_maximum(self, term: Term) -> float | None:
         problem, makespan = self.problem, term.measure is Measure.MAKESPAN
         if problem.random_times and self.steps:
-            final = self._sums[self.steps[-1].job_index]
+            last = self.steps[-1].job_index
+            final = self.convolved.get(last) or self._sums[last]
             one_machine = (
                 len({step.entry.machine or index for index, step in enumerate(self.steps)}) == 1
             )
@@ -185,22 +236,35 @@ class Valuation:
         simulated = [
             (self._terms[name], weight)
             for name, weight in self.problem.objective.items()
-            if self._exact[name] is None
+            if self._exact[name] is None and name not in self._tails
         ]
         total = np.zeros(scenarios.size)
         maxima = {measure: np.zeros(scenarios.size) for measure in _MAXIMA}
+        outcomes = {name: np.zeros(scenarios.size) for name in self._tails}
         for step, end in scenarios.completions(self.run):
             values = self._record_job(step, end, scenarios.lateness(self.problem, step, end))
             np.maximum(maxima[Measure.MAKESPAN], end, out=maxima[Measure.MAKESPAN])
             worst = maxima[Measure.MAX_TARDINESS]
             np.maximum(worst, step.job.weight * values[Measure.TARDINESS], out=worst)
-            exact = self.exact_jobs[step.job_index]
+            exact, own = (
+                self.exact_jobs[step.job_index],
+                values | _completion_measures(self.problem, step, end),
+            )
+            for name, outcome in outcomes.items():
+                if (term := self._terms[name]).measure in own:
+                    outcome += term.job_weight(self.problem, step.job) * own[term.measure]
             for term, weight in simulated:
                 if term.measure in values and term.measure not in exact:
                     total += weight * term.job_weight(self.problem, step.job) * values[term.measure]
         for measure, maximum in maxima.items():
             self._maxima[measure].add(maximum)
             total += maximum * sum(weight for term, weight in simulated if term.measure is measure)
+        for name, outcome in outcomes.items():
+            if (measure := self._terms[name].measure) is Measure.SETUP:
+                outcome += sum(map(scenarios.setup, self.steps))
+            total += self.problem.objective[name] * self._tails[name].add(
+                maxima.get(measure, outcome)
+            )
         self.objective_samples.add(total)
         return total
 
@@ -242,6 +306,8 @@ class Valuation:
         law, total = self.laws[index], self._sums[index]
         if law is not None:
             return law.mean, law.quantile(0.05), law.quantile(0.95)
+        if index in self.convolved:
+            return self.convolved[index][:3]
         samples = self._jobs[index]
         return total.mean if total else samples.completion.mean, *samples.completion_range
 
@@ -262,6 +328,8 @@ class Valuation:
                 values[name] = float(exact)
             elif not self._blocks:
                 continue
+            elif name in self._tails:
+                values[name] = self._tails[name].average.mean
             elif term.measure in _MAXIMA:
                 values[name] = self._maxima[term.measure].mean
             else:

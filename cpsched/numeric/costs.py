@@ -27,6 +27,7 @@ from cpsched.problem.terms import (
     active_terms,
     waits_for_plan,
 )
+from cpsched.problem.variants import is_uncertain
 
 
 class Regime(Enum):
@@ -96,6 +97,8 @@ class Costs:
         expected = {t.measure for t, _ in active_terms(problem) if t.expected} - {Measure.SETUP}
         promises = any(job.service_level for job in problem.jobs)
         self.laws_matter = bool(families and (expected or promises))
+        if "a cvar term" in shop.features and is_uncertain(problem):
+            return Regime.SIMULATED
         if not self.laws_matter:
             return Regime.PLANNED
         never_waits = shop.single_stage and not (
@@ -199,6 +202,8 @@ class Costs:
         """No chain of operations and setups whose means add up to `time` has more variance."""
         _, times, totals, free = self._variance_envelope
         free = totals[-1] if self.shop.is_plant else free  # lags can make any chain short
+        if self.shop.problem.factors:  # the times may all vary together
+            free = np.sqrt(np.diff(totals)).sum() ** 2
         return np.maximum(np.interp(time, times, totals), free)
 
     def _least_variance(self, job: int, time: Any) -> Any:

@@ -1,5 +1,8 @@
 """Random times for searches and bounds. The evaluator draws its own, from other streams."""
 
+from collections.abc import Iterable, Iterator
+from functools import cache
+
 import numpy as np
 
 from cpsched.numeric.options import options_of
@@ -17,10 +20,16 @@ def stratified(time: Distribution, rng: np.random.Generator, size: int, draws: i
     return time.quantile(shares.clip(1e-15, 1 - 1e-15))
 
 
-def stratified_length(length: Length, rng: np.random.Generator, size: int) -> Floats:
-    """Negative draws count as 0."""
-    drawn = np.maximum(stratified(length.unit, rng, size, length.draws), 0.0)
-    return drawn + np.maximum(stratified(length.fixed, rng, size), 0.0)
+def stratified_lengths(
+    lengths: Iterable[Length], rng: np.random.Generator, size: int
+) -> Iterator[Floats]:
+    """All in the same scenarios, so that they share their factors. Negative draws count as 0."""
+    shared = cache(lambda factor: stratified(factor.law, rng, size))
+    for length in lengths:
+        work = np.maximum(stratified(length.unit, rng, size, length.draws), 0.0)
+        yield length.disturbed(
+            work + np.maximum(stratified(length.fixed, rng, size), 0.0), shared, rng
+        )
 
 
 def duration_rows(shop: Shop) -> tuple[list[Length], Ints]:
@@ -58,7 +67,7 @@ def term_weights(shop: Shop, measure: Measure, expected: bool) -> Floats:
     """What a measure costs for each job, in the expected or in the plain terms."""
     problem, weights = shop.problem, np.zeros(shop.job_count)
     for name, weight in problem.objective.items():
-        if (term := TERMS[name]).measure is measure and term.expected == expected:
+        if (term := TERMS[name]).measure is measure and term.expected == expected and not term.tail:
             weights += [weight * term.job_weight(problem, job) for job in problem.jobs]
     return weights
 
@@ -66,5 +75,9 @@ def term_weights(shop: Shop, measure: Measure, expected: bool) -> Floats:
 def overall_weight(shop: Shop, measure: Measure, expected: bool) -> float:
     terms = ((TERMS[name], weight) for name, weight in shop.problem.objective.items())
     return float(
-        sum(w for term, w in terms if (term.measure, term.expected) == (measure, expected))
+        sum(
+            w
+            for term, w in terms
+            if (term.measure, term.expected, term.tail) == (measure, expected, False)
+        )
     )

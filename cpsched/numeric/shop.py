@@ -43,7 +43,7 @@ class Shop:
     arrays have one more column for that. Of several modes on a machine they have the shortest.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, as_plant: bool = False) -> None:
         self.stated, self.origin, self.cost_unit, self._offset = problem, 0.0, 1.0, 0.0
         if problem.origin is None:
             scale = CostScale(moved := from_origin(problem))
@@ -55,7 +55,7 @@ class Shop:
             problem = in_cost_unit(moved, scale.unit)
         self.problem, self.tolerance = problem, problem.tolerance
         self.features = used_by(problem)
-        self.is_plant = bool(self.features - FORMAT_1)
+        self.is_plant = as_plant or bool(self.features - FORMAT_1)
         self.memo: dict[object, Any] = {}  # for what other modules derive from it
         jobs = problem.jobs
         lengths = [len(job.operations) for job in jobs]

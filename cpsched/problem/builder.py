@@ -5,9 +5,10 @@ from datetime import date, datetime
 from typing import Any, Literal, Self
 
 from cpsched.problem import fields, parsing
-from cpsched.problem.data import Problem, Timetable
+from cpsched.problem.data import DEFAULT_RISK_LEVEL, Problem, Timetable
 from cpsched.problem.distributions import Distribution
 from cpsched.problem.errors import InputError, located, shown
+from cpsched.problem.rules.disturbances import parse_factor
 from cpsched.problem.rules.hours import parse_timetable
 from cpsched.problem.rules.operations import Names, parse_operation
 from cpsched.problem.rules.precedences import parse_precedence
@@ -39,6 +40,7 @@ class JobBuilder:
         fixed_duration: Time | None = None,
         min_wait: float | None = None,
         max_wait: float | None = None,
+        factor: str | None = None,
     ) -> Self:
         """`duration` is one time for `machines` (default: any; `[]`: none), or one for each.
 
@@ -46,7 +48,7 @@ class JobBuilder:
         """
         by_machine = isinstance(duration, Mapping) and "dist" not in duration
         operation = _given(needs=needs, modes=modes, fixed_duration=fixed_duration)
-        operation |= _given(min_wait=min_wait, max_wait=max_wait)
+        operation |= _given(min_wait=min_wait, max_wait=max_wait, factor=factor)
         if duration is not None or modes is None:
             operation["durations" if by_machine else "duration"] = duration
         if machines is not None:
@@ -73,11 +75,13 @@ class Model:
         time_unit: str | None = None,
         breaks: Literal["fit", "pause"] = "fit",
         permutation: bool = False,
+        risk_level: float = DEFAULT_RISK_LEVEL,
     ) -> None:
         if (start is None) != (time_unit is None):
             raise InputError("a calendar needs both start and time_unit; give both or neither")
         start = start.isoformat() if isinstance(start, date | datetime) else start
         self._timetables: dict[str, Timetable] = {}
+        self._factors: dict[str, dict[str, Any]] = {}
         self._resources: dict[str, float] = {}
         self._machines: dict[str, dict[str, Any]] = {}
         self._jobs: dict[str, dict[str, Any]] = {}
@@ -88,6 +92,7 @@ class Model:
             "calendar": start and {"start": start, "unit": time_unit},
             "breaks": breaks,
             "permutation": permutation,
+            "risk_level": risk_level,
         }
         for key in ("shifts", "setups", "timetables", "resources", "precedences"):
             self._document[key] = []
@@ -102,6 +107,17 @@ class Model:
             if self._timetables.setdefault(name, parsed) is not parsed:
                 raise InputError("duplicate timetable name; rename one")
         self._document["timetables"].append(timetable)
+        return name
+
+    def add_factor(self, name: str, law: Distribution) -> str:
+        """Add a number that is drawn once in each outcome, and multiplies all that name it."""
+        with located(f"factor {shown(name)}"):
+            document = fields.time_document(fields.time(law, "its law"))
+            parse_factor(
+                factor := {"name": name} | (document if isinstance(document, dict) else {})
+            )
+            if self._factors.setdefault(name, factor) is not factor:
+                raise InputError("duplicate factor name; rename one")
         return name
 
     def add_resource(
@@ -133,12 +149,14 @@ class Model:
         timetable: str | None = None,
         down: Spans | None = None,
         blocking: bool = False,
+        breakdowns: Mapping[str, Time] | None = None,
+        factor: str | None = None,
     ) -> str:
         """Add a machine, open in its windows, by its timetable or always, and return its name."""
         machine = {"name": name, "available": available, "timetable": timetable}
-        machine |= _given(down=down, blocking=blocking)
+        machine |= _given(down=down, blocking=blocking, breakdowns=breakdowns, factor=factor)
         with located(f"machine {shown(name)}"):
-            parsing.parse_machine(machine, self._timetables)
+            parsing.parse_machine(machine, self._timetables, self._factors)
             if name in self._machines:
                 raise InputError("duplicate machine name; rename one")
         self._machines[name] = machine
@@ -172,6 +190,7 @@ class Model:
         route: Literal["in_order", "any_order"] = "in_order",
         rejection_cost: float | None = None,
         due_from: float | None = None,
+        factor: str | None = None,
     ) -> JobBuilder:
         """Add a job. With `duration` it has one operation; otherwise add them to the result."""
         document: dict[str, Any] = {
@@ -187,9 +206,10 @@ class Model:
             "route": route,
             "rejection_cost": rejection_cost,
             "due_from": due_from,
+            "factor": factor,
             "operations": [],
         }
-        names = Names(self._machines, (), self._resources)
+        names = Names(self._machines, (), self._resources, self._factors)
         with located(f"job {shown(name)}"):
             parsing.parse_job(document | {"operations": [{"duration": 0}]}, names)
             if name in self._jobs:
@@ -233,4 +253,6 @@ class Model:
 
     def build(self) -> Problem:
         parts = {"machines": list(self._machines.values()), "jobs": list(self._jobs.values())}
-        return parsing.parse_problem(self._document | parts)
+        return parsing.parse_problem(
+            self._document | parts | {"factors": list(self._factors.values())}
+        )

@@ -8,11 +8,12 @@ from datetime import date
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
-from cpsched.problem.distributions import Distribution
-from cpsched.problem.length import NO_TIME, Length
+from cpsched.problem.distributions import Distribution, Erlang
+from cpsched.problem.length import NO_TIME, Breakdowns, Factor, Length
 from cpsched.problem.tolerance import Tolerance
 from cpsched.problem.windows import Windows
 
+DEFAULT_RISK_LEVEL = 0.9
 Needs = tuple[tuple[str, float], ...]
 Place = tuple[str, int | None]  # a job, or one of its operations
 
@@ -46,6 +47,8 @@ class _Holder:
 @dataclass(frozen=True)
 class Machine(_Holder):
     blocking: bool = False
+    breakdowns: Breakdowns | None = None
+    factor: str | None = None
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,7 @@ class Operation:
     mode: int | None = None  # the one in which it started
     min_wait: float = 0.0
     max_wait: float | None = None
+    factor: str | None = None
 
     @classmethod
     def of_modes(cls, modes: tuple[Mode, ...]) -> "Operation":
@@ -130,6 +134,7 @@ class Job:
     any_order: bool = False
     rejection_cost: float | None = None
     due_from: float | None = None
+    factor: str | None = None
 
     @property
     def arrival(self) -> float:
@@ -192,6 +197,8 @@ class Problem:
     permutation: bool = False
     timetables: tuple[Timetable, ...] = ()
     breaks: Literal["fit", "pause"] = "fit"
+    factors: tuple[Factor, ...] = ()
+    risk_level: float = DEFAULT_RISK_LEVEL
     # No document has these two. `origin` is what `from_origin` took off all times.
     origin: float | None = None
     legacy: bool = False  # read as version 0.1 did, to verify its results
@@ -224,7 +231,17 @@ class Problem:
         return {}
 
     def length(self, job: Job, operation: Operation, way: Mode) -> Length:
-        return Length(way.duration, job.draws(operation), way.fixed)
+        """The duration of work that has started has its factors and repairs in it already."""
+        if not self.is_disturbed or operation.started is not None:
+            return Length(way.duration, job.draws(operation), way.fixed)
+        machine = self.machines[self.machine_index[way.machine]] if way.machine else Machine("")
+        names = {operation.factor, job.factor, machine.factor}
+        factors = tuple(factor for factor in self.factors if factor.name in names)
+        return Length(way.duration, job.draws(operation), way.fixed, factors, machine.breakdowns)
+
+    @cached_property
+    def is_disturbed(self) -> bool:
+        return bool(self.factors) or any(machine.breakdowns for machine in self.machines)
 
     @cached_property
     def _setup_index(self) -> dict[tuple[str | None, str | None, str], Distribution]:
@@ -237,9 +254,12 @@ class Problem:
 
     @cached_property
     def random_times(self) -> tuple[Distribution, ...]:
-        """Every duration and setup that has variance."""
+        """Every duration, setup and factor that has variance, and every time between failures."""
         durations = [time for operation in self.operations() for time in operation.times()]
         durations += [setup.duration for setup in self.setups]
+        durations += [factor.law for factor in self.factors]
+        failing = (m.breakdowns for m in self.machines if m.breakdowns and not m.breakdowns.at_mean)
+        durations += [time for own in failing for time in (Erlang(1, 1 / own.mtbf), own.repair)]
         return tuple(time for time in durations if time.variance > 0)
 
     @cached_property

@@ -5,9 +5,10 @@ import json
 from dataclasses import asdict
 from typing import Any
 
-from cpsched.problem.data import Job, Problem
+from cpsched.problem.data import DEFAULT_RISK_LEVEL, Job, Problem
 from cpsched.problem.fields import time_document
 from cpsched.problem.parsing import FORMAT
+from cpsched.problem.rules.disturbances import breakdowns_document, factor_document
 from cpsched.problem.rules.hours import hours_document, timetable_document
 from cpsched.problem.rules.operations import operation_document
 from cpsched.problem.rules.precedences import precedence_document
@@ -23,6 +24,8 @@ def problem_document(problem: Problem) -> dict[str, Any]:
         {"name": machine.name}
         | hours_document(machine)
         | ({"blocking": True} if machine.blocking else {})
+        | ({"factor": machine.factor} if machine.factor else {})
+        | breakdowns_document(machine.breakdowns)
         for machine in problem.machines
     ]
     rules = {
@@ -31,6 +34,8 @@ def problem_document(problem: Problem) -> dict[str, Any]:
         "resources": list(map(resource_document, problem.resources)),
         "precedences": list(map(precedence_document, problem.precedences)),
         "permutation": problem.permutation,
+        "factors": list(map(factor_document, problem.factors)),
+        "risk_level": problem.risk_level != DEFAULT_RISK_LEVEL and problem.risk_level,
     }
     document |= {key: value for key, value in rules.items() if value}
     if problem.shifts:
@@ -68,6 +73,7 @@ def _job_document(job: Job, machine_count: int) -> dict[str, Any]:
         "route": (job.any_order and "any_order", False),
         "rejection_cost": (job.rejection_cost, None),
         "due_from": (job.due_from, None),
+        "factor": (job.factor, None),
     }
     return {
         "name": job.name,

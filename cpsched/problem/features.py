@@ -79,6 +79,11 @@ FEATURES = {
     "timetables": Feature(("timetables", "timetable"), lambda p: p.has_timetables),
     "stops": Feature(("down",), lambda p: any(h.down for h in (*p.machines, *p.resources))),
     "pauses": Feature(("breaks",), lambda p: p.pauses),
+    "breakdowns": Feature(("breakdowns",), lambda p: any(m.breakdowns for m in p.machines)),
+    "factors": Feature(("factors", "factor"), lambda p: p.factors),
+    "a cvar term": Feature(
+        ("risk_level",), lambda p: any(term.tail for term, _ in active_terms(p))
+    ),
 }
 
 # These are spelt out, so that a new feature is in none of them.
@@ -98,7 +103,7 @@ FORMAT_1 = (
 RESTRICTIONS = frozenset({"resources", "stocks", "precedences", "least waits", "greatest lags"})
 RESTRICTIONS |= {"blocking", "permutation"}
 PLANT = FORMAT_1 | RESTRICTIONS | {"no machine", "modes", "any order", "optional jobs"}
-PLANT |= {"due windows", "timetables", "stops", "pauses"}
+PLANT |= {"due windows", "timetables", "stops", "pauses", "breakdowns", "factors", "a cvar term"}
 
 
 def used_by(problem: Problem) -> frozenset[str]:

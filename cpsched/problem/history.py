@@ -126,13 +126,17 @@ def _way_taken(
 
 def _still_running(length: Length, worked: float, paused: float) -> Distribution:
     """The whole duration with its pauses so far, given that it has `worked` so long."""
-    time, draws, fixed = length
+    time, draws, fixed, *_ = length
     if length.variance == 0:
         return Fixed(max(length.mean, worked) + paused)
     middles = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
-    if draws > 1 or fixed.mean or fixed.variance:
+    if draws > 1 or fixed.mean or fixed.variance or length.is_disturbed:
         rng = np.random.default_rng(0)
         sums = time.sample_sum(rng, 20_000, draws) + fixed.sample_sum(rng, 20_000, 1)
+        if length.is_disturbed:
+            sums = length.disturbed(
+                sums.clip(0), lambda factor: factor.law.sample(rng, 20_000), rng
+            )
         longer = sums[sums >= worked]
         values = np.quantile(longer, middles) if len(longer) else np.array([worked])
     elif (passed := float(time.shortfall(worked)[0])) < 1e-9 and not paused:

@@ -155,7 +155,8 @@ class Hours:
             problem, windows = self.problem, self.staffed() if staff else ALWAYS
             holders = [problem.machines[problem.machine_index[machine]]] if machine else []
             for holder in (*holders, *map(problem.resource_named.__getitem__, resources)):
-                windows = common_windows(windows, self.windows(holder))  # type: ignore[arg-type]
+                own = self.windows(holder)  # type: ignore[arg-type]
+                windows = own if windows == ALWAYS else common_windows(windows, own)
             if self._run:
                 windows = self._lasting(windows) or ALWAYS
             if windows not in self._distinct:

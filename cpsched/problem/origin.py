@@ -47,7 +47,18 @@ def earliest_origin(problem: Problem) -> float:
         first = max(first, problem.shifts[0].start)
     first = min([first, *starts])
     setups = {setup.duration for setup in problem.setups if first and setup.before is None}
-    return max(since(first, max(map(_time_enough, setups), default=0.0)), 0.0)
+    origin = max(since(first, max(map(_time_enough, setups), default=0.0)), 0.0)
+    return 0.0 if _closes_at(problem, origin) else origin
+
+
+def _closes_at(problem: Problem, time: float) -> bool:
+    """Work that pauses may begin at a closing time, so that window must not shrink to nothing."""
+    holders = (*problem.machines, *problem.resources)
+    closings = [begin for holder in holders for begin, _ in holder.down]
+    if closings or problem.pauses:
+        closings += [closes for holder in holders for _, closes in holder.available or ()]
+        closings += [shift.end for shift in problem.shifts]
+    return any(math.isclose(closing, time, rel_tol=1e-14) for closing in closings)
 
 
 def _time_enough(setup: Distribution) -> float:

@@ -7,9 +7,19 @@ from functools import partial
 from typing import Any, TypeVar
 
 from cpsched.problem import fields, limits
-from cpsched.problem.data import Calendar, CompletionNoise, Job, Machine, Problem, Setup, Shift
+from cpsched.problem.data import (
+    DEFAULT_RISK_LEVEL,
+    Calendar,
+    CompletionNoise,
+    Job,
+    Machine,
+    Problem,
+    Setup,
+    Shift,
+)
 from cpsched.problem.dates import UNIT_SECONDS
 from cpsched.problem.errors import InputError, located, shown
+from cpsched.problem.rules.disturbances import factor_in, parse_breakdowns, parse_factor
 from cpsched.problem.rules.hours import HOURS_KEYS, parse_hours, parse_timetable
 from cpsched.problem.rules.operations import Names, parse_operation
 from cpsched.problem.rules.precedences import events_in_order, parse_precedence
@@ -22,17 +32,18 @@ Item = TypeVar("Item")
 
 JOB_KEYS = (
     *("weight", "earliness_weight", "release", "due", "deadline"),
-    *("family", "quantity", "service_level", "route", "rejection_cost", "due_from"),
+    *("family", "quantity", "service_level", "route", "rejection_cost", "due_from", "factor"),
 )
 _OPTIONAL_KEYS = (
     *("format", "name", "objective", "shifts", "setups"),
     *("batch_completion", "completion_noise", "now", "calendar"),
     *("resources", "precedences", "permutation", "timetables", "breaks"),
+    *("factors", "risk_level"),
 )
 _ROUTES = ("in_order", "any_order")
 _LIMITS = {"machines": limits.MACHINES, "jobs": limits.JOBS, "setups": limits.SETUPS}
 _LIMITS |= {"resources": limits.RESOURCES, "timetables": limits.TIMETABLES}
-_LIMITS |= {"precedences": limits.PRECEDENCES}
+_LIMITS |= {"precedences": limits.PRECEDENCES, "factors": limits.FACTORS}
 
 
 def parse_problem(document: object) -> Problem:
@@ -41,10 +52,15 @@ def parse_problem(document: object) -> Problem:
     given = fields.record(document, ("machines", "jobs"), _OPTIONAL_KEYS)
     _check_size(given)
     timetables = _by_name(given, "timetable", parse_timetable)
-    machines = _by_name(given, "machine", partial(parse_machine, timetables=timetables))
+    factors = _by_name(given, "factor", parse_factor)
+    machines = _by_name(
+        given, "machine", partial(parse_machine, timetables=timetables, factors=factors)
+    )
     resources = _by_name(given, "resource", partial(parse_resource, timetables=timetables))
     most = {name: most_of(resource, timetables) for name, resource in resources.items()}
-    named = _by_name(given, "job", partial(parse_job, names=Names(machines, tuple(machines), most)))
+    named = _by_name(
+        given, "job", partial(parse_job, names=Names(machines, tuple(machines), most, factors))
+    )
     jobs = tuple(named.values())
     precedence = partial(parse_precedence, jobs=named, length=lambda job: len(job.operations))
     with located("objective"):
@@ -67,6 +83,8 @@ def parse_problem(document: object) -> Problem:
         permutation=fields.flag(given.get("permutation", False), "permutation"),
         timetables=tuple(timetables.values()),
         breaks=fields.choice(given.get("breaks", "fit"), "breaks", ("fit", "pause")),
+        factors=tuple(factors.values()),
+        risk_level=fields.probability(given.get("risk_level", DEFAULT_RISK_LEVEL), "risk_level"),
     )
     _check_combinations(problem)
     return problem
@@ -121,9 +139,15 @@ def check_unique(names: Sequence[str], what: str) -> None:
             )
 
 
-def parse_machine(item: object, timetables: Collection[str]) -> Machine:
-    given = fields.record(item, ("name",), (*HOURS_KEYS, "blocking"))
+def parse_machine(
+    item: object, timetables: Collection[str] = (), factors: Collection[str] = ()
+) -> Machine:
+    given = fields.record(item, ("name",), (*HOURS_KEYS, "blocking", "breakdowns", "factor"))
     name, hours = fields.text(given["name"], "name"), parse_hours(given, timetables)
+    hours |= {
+        "breakdowns": parse_breakdowns(given.get("breakdowns")),
+        "factor": factor_in(given, factors),
+    }
     return Machine(name, blocking=fields.flag(given.get("blocking", False), "blocking"), **hours)
 
 
@@ -180,6 +204,7 @@ def parse_job(item: object, names: Names) -> Job:
         release=fields.number(given.get("release", 0), "release"),
         quantity=fields.whole(given.get("quantity", 1), "quantity", 1, limits.QUANTITY),
         any_order=any_order and len(operations) > 1,
+        factor=factor_in(given, names.factors),
         **numbers,
         **_parse_due(given),
     )
@@ -259,12 +284,21 @@ def _parse_calendar(value: object) -> Calendar | None:
         return Calendar(start.isoformat(), fields.choice(given["unit"], "unit", UNIT_SECONDS))
 
 
+def check_terms(problem: Problem) -> None:
+    if problem.completion_noise and any(TERMS[name].tail for name in problem.objective):
+        raise InputError(
+            "a cvar term cannot be combined with completion_noise, which does not say how the jobs "
+            "vary together; use random durations"
+        )
+
+
 def _check_combinations(problem: Problem) -> None:
     if problem.completion_noise and problem.random_times:
         raise InputError(
             "completion_noise cannot be combined with random durations or setups, because both "
             "describe the spread of a completion; remove one of them"
         )
+    check_terms(problem)
     if problem.timetables and problem.calendar is None:
         raise InputError(
             "timetables need to know when time 0 is; add a calendar, as in "

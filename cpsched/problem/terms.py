@@ -40,6 +40,7 @@ class Term:
     measure: Measure
     job_weight: Callable[[Problem, Job], float] = lambda _, job: job.weight
     expected: bool = False
+    tail: bool = False  # over the worst outcomes alone. No floor under the mean is above that
 
 
 _PLAIN = {
@@ -60,6 +61,7 @@ TERMS = {
     "expected_tardiness": replace(_PLAIN["total_tardiness"], expected=True),
     "expected_earliness": replace(_PLAIN["total_earliness"], expected=True),
     **{f"expected_{name}": replace(term, expected=True) for name, term in _PLAIN.items()},
+    **{f"cvar_{name}": replace(term, expected=True, tail=True) for name, term in _PLAIN.items()},
     "tardiness_variance": Term(Measure.TARDINESS_VARIANCE, expected=True),
     "risky_jobs": Term(Measure.RISKY, expected=True),
     "moved_operations": Term(Measure.MOVED),
@@ -97,5 +99,10 @@ def risk_class(tardy_probability: float) -> str:
 def planned_term(term: Term) -> str | None:
     """The name of the term that takes the same measure on the plan, if there is one."""
     return next(
-        (name for name, plain in TERMS.items() if plain == replace(term, expected=False)), None
+        (
+            name
+            for name, plain in TERMS.items()
+            if plain == replace(term, expected=False, tail=False)
+        ),
+        None,
     )

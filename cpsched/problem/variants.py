@@ -7,7 +7,7 @@ from cpsched.problem import fields
 from cpsched.problem.data import Problem
 from cpsched.problem.distributions import Distribution, Fixed
 from cpsched.problem.errors import InputError, located
-from cpsched.problem.parsing import parse_objective, with_rejections
+from cpsched.problem.parsing import check_terms, parse_objective, with_rejections
 from cpsched.problem.terms import TERMS, planned_term
 
 _FALLBACK = {"tardy_jobs": 1.0}
@@ -15,7 +15,9 @@ _FALLBACK = {"tardy_jobs": 1.0}
 
 def with_objective(problem: Problem, objective: Mapping[str, float]) -> Problem:
     with located("objective"):
-        return replace(problem, objective=with_rejections(parse_objective(objective), problem.jobs))
+        terms = with_rejections(parse_objective(objective), problem.jobs)
+        check_terms(problem := replace(problem, objective=terms))
+        return problem
 
 
 def with_service_level(problem: Problem, level: float) -> Problem:
@@ -60,4 +62,9 @@ def on_mean_times(problem: Problem) -> Problem:
         setups=tuple(replace(s, duration=Fixed(s.duration.mean)) for s in problem.setups),
         objective=objective if objective.keys() - {"rejection_cost"} else objective | _FALLBACK,
         completion_noise=None,
+        factors=tuple(own._replace(law=at_mean(own.law)) for own in problem.factors),
+        machines=tuple(
+            replace(m, breakdowns=m.breakdowns and m.breakdowns._replace(at_mean=True))
+            for m in problem.machines
+        ),
     )

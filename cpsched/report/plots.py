@@ -92,7 +92,7 @@ def plot_gantt(result: Result, ax: Any = None) -> Any:
 
 
 def _draw_spans(ax: Any, spans: dict[tuple[int, str], list[tuple[float, float]]]) -> None:
-    colours = COLOURS | dict.fromkeys(("setup", "paused"), shapes.SETUP_COLOUR)
+    colours = COLOURS | {"setup": shapes.SETUP_COLOUR, "paused": LINE_COLOUR}
     colours["closed"] = shapes.CLOSED_COLOUR
     for kind, colour in colours.items():
         height, label = {"setup": 0.2, "paused": 0.07, "closed": 1.0}.get(kind, 0.62), kind

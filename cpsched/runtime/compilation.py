@@ -19,6 +19,8 @@ GROUPS = {
     "graph": ("heuristics.graph.move_kernels",),
     "plant": ("heuristics.plant.value_kernels",),
     "prices": ("bounds.prices.kernels",),
+    "samples": ("bounds.samples.kernels",),
+    "envelopes": ("bounds.envelopes.kernels",),
     "capacity": ("bounds.capacity.kernels",),
     "branching": ("bounds.branching.learning_kernels",),
     "timed": ("bounds.sequences.lattice_kernels", "bounds.sequences.label_kernels"),

@@ -1,7 +1,7 @@
 """The plan of work where the objective has no closed form.
 
 The board solves a floor under the true objective, which gives the proven bound and a first plan.
-A search on scenarios then improves the true expectation.
+A search on scenarios then improves the true expectation, and samples give a statistical bound.
 """
 
 import math
@@ -10,7 +10,6 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from cpsched.board import Board
-from cpsched.cpsat import sample_average
 from cpsched.cpsat.parameters import Effort
 from cpsched.evaluation.alone import jensen_holds
 from cpsched.evaluation.evaluator import evaluate
@@ -20,35 +19,56 @@ from cpsched.problem.variants import on_mean_times
 from cpsched.runtime import compilation
 from cpsched.runtime.clock import Clock, run_together
 from cpsched.runtime.ledger import turn_of
+from cpsched.solving import sums
 from cpsched.solving.first_plans import construct
 from cpsched.solving.judge import judge_for
 from cpsched.solving.portfolio.turns import optimise
 
 if TYPE_CHECKING:
+    from cpsched.bounds.samples.search import SampleSearch
     from cpsched.heuristics.scenarios.search import ScenarioSearch
 
 _MOST_RANKED_OPERATIONS = 1500  # of the rules' plans together; each costs a simulation
+_MOST_SAMPLED_OPERATIONS = 250
 
 
 class SimulatedSearch:
+    """Where convolution gives exact values, they have a board of their own, which `proves`."""
+
     def __init__(
         self, board: Board, effort: Effort, engine: str, on_change: Callable[[], None]
     ) -> None:
         self.board, self.effort, self.engine, self._on_change = board, effort, engine, on_change
-        self.starts: list[Plan] = []
+        self.proves, self.starts = board, list[Plan]()
+        self.estimate, self.satisfied_by_any_plan = math.inf, False
         self._by_rules: dict[float, Plan] = {}
-        self.estimate = math.inf
-        self.statistical_bound: dict[str, Any] | None = None
         self._scenarios: ScenarioSearch | None = None
+        self._samples: SampleSearch | None = None
+
+    @property
+    def statistical_bound(self) -> dict[str, Any] | None:
+        return self._samples.bound() if self._samples else None
 
     def run(self, fallback: Plan, board_clock: Clock, clock: Clock) -> None:
         board, searches = self.board, self.engine == "auto"
+        if (
+            searches
+            and sums.has_exact_sums(board.costs)
+            and board.bound < math.inf
+            and self._solve_sums(clock)
+        ):
+            return
         kernels = "plant" if board.shop.is_plant else "scenarios"
-        if searches:
-            compilation.request(kernels)
+        sampled = (
+            searches
+            and board.shop.size <= _MOST_SAMPLED_OPERATIONS
+            and not board.costs.optional.any()
+        )
+        for group in [kernels] * searches + ["samples"] * sampled:
+            compilation.request(group)
         # Until the simulator is compiled, the floor can use the time.
         cold = not clock.by_work and not compilation.is_ready(kernels)
-        share = 0.85 if not searches else 0.6 if cold else 0.4
+        share = 0.85 if not searches else 0.6 if cold else 0.25 if sampled else 0.4
         if not board.costs.equals_mean_time_costs:
             # A floor with no costs of its own has nothing to say about plans.
             self._solve_on_mean_times(
@@ -56,16 +76,24 @@ class SimulatedSearch:
             )
             share *= 0.7
         optimise(board, fallback, board_clock.share(share), self.effort, self.engine)
-        if board.bound == math.inf:
-            return
-        if board.shop.size <= sample_average.MOST_OPERATIONS and not board.shop.is_plant:
-            with turn_of("sample averages"):
-                self.statistical_bound = sample_average.statistical_bound(
-                    board.costs, clock.share(0.4), self.effort
-                )
-        if searches and compilation.wait_for(kernels, clock):
-            with turn_of("annealing on scenarios"):
-                self._search(board.plan or fallback, clock)
+        if searches and board.bound < math.inf and compilation.wait_for(kernels, clock):
+            self._search(board.plan or fallback, clock, sampled and not self.satisfied_by_any_plan)
+
+    def _solve_sums(self, clock: Clock) -> bool:
+        """False if it has no plan to start from, and no proof that there is none."""
+        board = sums.exact_board(self.board.costs, clock, self.board.gap, self._take_exact)
+        board.satisfied_by_any_plan = self.satisfied_by_any_plan
+        board.prove(*self.board.witnessed)
+        self.proves = board
+        for plan in self._first_plans()[: 3 + len(self.starts)]:
+            board.offer(plan)
+        sums.solve_sums(board, clock, self.effort)
+        self.proves = board if board.plan is not None or board.closed else self.board
+        return self.proves is board
+
+    def _take_exact(self, board: Board) -> None:
+        self.estimate = board.value
+        self._on_change()
 
     def consider(self, plan: Plan) -> None:
         """A rule's plan that is second best on the floor may be the best in truth."""
@@ -74,27 +102,61 @@ class SimulatedSearch:
 
     @cached_property
     def _at_means(self) -> Costs:
-        return Costs(Shop(on_mean_times(self.board.shop.problem)))
+        return Costs(Shop(on_mean_times(self.board.shop.problem), self.board.shop.is_plant))
 
     def _solve_on_mean_times(self, clock: Clock) -> None:
         costs = self._at_means
-        board = Board(
-            costs, judge_for(costs) if costs.shop.is_plant else costs.value, clock, self.board.gap
-        )
+        judge = judge_for(costs) if costs.shop.is_plant else costs.value
+        board = Board(costs, judge, clock, self.board.gap)
         optimise(board, construct(board, clock, self.consider), clock, self.effort, self.engine)
         if board.plan is not None and self.board.offer(board.plan) < math.inf:
             self.starts.append(board.plan)
 
-    def _search(self, fallback: Plan, clock: Clock) -> None:
+    def _search(self, fallback: Plan, clock: Clock, sampled: bool) -> None:
         from cpsched.heuristics.scenarios.search import ScenarioSearch
 
         seed, workers = self.effort.seed, self.effort.workers
-        search = ScenarioSearch(self.board.shop, fallback, seed, self._take_best)
-        for plan in self._first_plans():
-            search.rank(plan)
+        with turn_of("annealing on scenarios"):
+            search = ScenarioSearch(self.board.shop, fallback, seed, self._take_best)
+            for plan in self._first_plans():
+                search.rank(plan)
         self._scenarios = search
-        tasks = [partial(search.run, fallback, seed=seed * workers + k) for k in range(workers)]
-        run_together(tasks, clock, workers)
+
+        def work(number: int, annealing: float, clock: Clock) -> None:
+            """A share of annealing, then samples for as long as they pay, then annealing again."""
+            anneal = partial(search.run, fallback, seed=seed * workers + number)
+            with turn_of("annealing on scenarios"):
+                anneal(clock.share(annealing), to_the_end=False)
+            if (
+                sampled
+                and search.finalists()
+                and compilation.wait_for("samples", clock.share(0.05))
+            ):
+                self._sample(search, clock)
+            with turn_of("annealing on scenarios"):
+                anneal(clock, to_the_end=not self.satisfied_by_any_plan)
+
+        shares = [0.5 if number % 2 == 0 else 0.08 for number in range(workers)]
+        run_together([partial(work, *pair) for pair in enumerate(shares)], clock, workers)
+
+    def _sample(self, search: "ScenarioSearch", clock: Clock) -> None:
+        from cpsched.bounds.samples.search import SampleSearch
+
+        with self.board.lock:
+            arguments = (
+                self.board.costs,
+                self.effort.seed,
+                lambda: search.finalists()[0],
+                search.rank,
+            )
+            self._samples = self._samples or SampleSearch(*arguments)
+        with turn_of("samples"):
+            # Samples that close less than a fifth of the gap are not worth the plans' time.
+            self._samples.run(
+                clock,
+                max(0.75 * self.effort.workers, 1),
+                lambda bound: bound - self.board.bound > 0.2 * (self.estimate - self.board.bound),
+            )
 
     def _take_best(self, _: Plan, estimate: float) -> None:
         self.estimate = estimate
@@ -108,15 +170,16 @@ class SimulatedSearch:
 
     def finalists(self) -> list[Plan]:
         """The best plans first, ranked on samples that the final evaluation does not use."""
+        if self.proves is not self.board and self.proves.plan is not None:
+            return [self.proves.plan]
         if self._scenarios and (ranked := self._scenarios.finalists()):
             return ranked
         plans, shop = self._first_plans(), self.board.shop
 
         def estimate(plan: Plan) -> float:
-            settings = {"seed": self.effort.seed + 1, "samples": 1}
+            rows, seed = shop.rows(plan), self.effort.seed + 1
             return (
-                evaluate(shop.problem, shop.rows(plan), with_jobs=False, **settings).objective
-                or 0.0
+                evaluate(shop.problem, rows, seed=seed, samples=1, with_jobs=False).objective or 0.0
             )
 
         return sorted(plans, key=estimate) if len(plans) > 1 else plans

@@ -88,16 +88,16 @@ def _search_pool(
                 return
 
 
-def solve_by_subsets(board: Board, clock: Clock, effort: Effort) -> None:
+def solve_by_subsets(board: Board, clock: Clock, effort: Effort, points: int | None = None) -> None:
     shop = board.shop
-    clock.charge(1e-7 * shop.size * 2**shop.size)
+    clock.charge((1e-7 + 2e-10 * (points or 0)) * shop.size * 2**shop.size)
     if shop.machine_count <= 2:
-        optimum, columns = best_split(board.costs)
+        optimum, columns = best_split(board.costs, points)
         if optimum < math.inf:
             _offer(board, columns, 0.0)
-        board.prove(optimum, {"method": "subsets"})
+        board.prove(optimum, {"method": "subsets"} | ({"points": points} if points else {}))
         return
-    pool = subset_columns(board.costs)
+    pool = subset_columns(board.costs, points)
     machines = np.array([len(group) for group in shop.classes], np.int64)
     partition = Partition(machines, np.full(shop.size, math.inf), board.costs.constant, (0, 0))
     # No schedule costs more than the dearest column on every machine.

@@ -58,10 +58,14 @@ class Search:
     def seconds(self) -> float:
         return time.monotonic() - self._began
 
+    @property
+    def proves(self) -> Board:
+        return self.simulated.proves if self.simulated else self.board
+
     def figures(self) -> tuple[float | None, float | None]:
         """The best value and the bound so far."""
         value = self.simulated.estimate if self.simulated else self.board.value
-        value, bound = map(self.costs.shop.stated_cost, (value, min(self.board.bound, value)))
+        value, bound = map(self.costs.shop.stated_cost, (value, min(self.proves.bound, value)))
         return value if value < math.inf else None, bound if bound < math.inf else None
 
     def _record(self, _: object = None) -> None:
@@ -99,7 +103,10 @@ class Search:
         keep = self.simulated.consider if self.simulated else None
         fallback = construct(self.board, self._board_clock, keep)
         self.rules_tried.set()
-        if self._earlier_witness:
+        # The board has a floor under the objective, which a bound by convolution may pass.
+        if self._earlier_witness and not (
+            self.simulated and self._earlier_witness.get("method") in ("subsets", "envelopes")
+        ):
             # A stored bound is never taken on trust, and a damaged witness only costs the bound.
             with contextlib.suppress(ValueError):
                 bound = recompute(self.problem, self._earlier_witness, self.figures()[0] or 0.0)
@@ -125,7 +132,7 @@ class Search:
 
     def result(self) -> Result:
         """The best so far, judged afresh."""
-        bound, proof = self.board.certificate()
+        bound, proof = self.proves.certificate()
         winner = self._winner()
         result = Result(
             "infeasible" if bound == math.inf else "unknown",
@@ -155,7 +162,7 @@ class Search:
 
     def without_bound(self) -> Result | None:
         """What is left after a contradiction."""
-        self.board.forget_bounds()
+        self.proves.forget_bounds()
         result = self.result()
         return replace(result, history=()) if result.has_schedule else None
 

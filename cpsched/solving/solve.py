@@ -110,7 +110,7 @@ def _explained(result: Result, search: Search) -> tuple[Result, bool]:
         else:
             opinion = ask_again(problem, math.inf, clock.share(0.7), settings)
             if opinion.counterexample is not None:
-                search.board.forget_bounds()
+                search.proves.forget_bounds()
                 search.start_from(opinion.counterexample)
                 raise CertificateError(
                     f"the {result.proof['method']} proof says that there is no schedule, and a "

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterable
 from functools import cache
 
+import numpy as np
 from filelock import FileLock
 
 from cpsched.board import Board
@@ -33,7 +34,9 @@ def _tiny_board(random: bool, plant: bool) -> Board:
 
 
 def exercise(group: str) -> None:
-    board = _tiny_board(group in ("layered", "scenarios"), group in ("plant", "prices"))
+    board = _tiny_board(
+        group in ("layered", "scenarios", "samples", "envelopes"), group in ("plant", "prices")
+    )
     clock = Clock(0.1, by_work=True)
     assert board.plan is not None
     if group in ("timed", "layered"):
@@ -51,6 +54,15 @@ def exercise(group: str) -> None:
         from cpsched.bounds.prices.search import prove_by_prices
 
         prove_by_prices(board, clock)
+    elif group == "samples":
+        from cpsched.bounds.samples.model import SampleModel
+        from cpsched.bounds.samples.tree import SampleTree
+
+        SampleTree(SampleModel(board.costs), np.random.default_rng(0), 8, board.plan).run(clock)
+    elif group == "envelopes":
+        from cpsched.bounds.envelopes.search import EnvelopeSearch
+
+        EnvelopeSearch(board).run(Clock(0.01, by_work=True))
     elif group == "branching":
         from cpsched.bounds.branching.search import prove_by_branching
 

@@ -38,10 +38,11 @@ def bound_findings(
     if stated > reach:
         yield Finding(FAILED, f"the witness is said to prove {stated!r}, and proves {proven!r}")
     value, latest = result.objective or 0.0, max((row.end for row in result.entries), default=0.0)
+    value += fields.number(result.evaluation.get("error", 0), "the evaluation's error")
     beaten = proven > value + slack + scale.noise(value - scale.offset, latest)
     if beaten and result.evaluation.get("method") == "exact":
         yield Finding(FAILED, f"the witness proves {proven!r}, which the schedule beats")
-    if claimed < min(stated, value) - slack:
+    if claimed < min(stated, result.objective or 0.0) - slack:
         yield Finding(FAILED, f"{claim} is below the {stated!r} that the proof states")
     if claimed <= reach:
         yield Finding(

@@ -1,6 +1,7 @@
 """Checks a result's schedule, and every figure that follows from it."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from cpsched.evaluation.evaluator import Evaluation, evaluate
@@ -18,9 +19,13 @@ _MOST_SAMPLES = 2_000_000
 def schedule_findings(problem: Problem, result: Result) -> Iterator[Finding]:
     seed = fields.whole(result.evaluation.get("seed", 0), "the evaluation's seed", 0, 2**53)
     samples = fields.whole(result.evaluation.get("samples", 0), "samples", 0, _MOST_SAMPLES)
-    evaluation = evaluate(problem, result.entries, seed=seed)
+    # A result that was stored before convolution came is checked by the simulation that it had.
+    judge_by = partial(
+        evaluate, problem, result.entries, seed=seed, convolves="error" in result.evaluation
+    )
+    evaluation = judge_by()
     if samples > evaluation.samples or (problem.legacy and 0 < samples < evaluation.samples):
-        evaluation = evaluate(problem, result.entries, seed=seed, samples=samples)
+        evaluation = judge_by(samples=samples)
     if not evaluation.feasible:
         yield from (Finding(FAILED, str(violation)) for violation in evaluation.violations)
         return
@@ -35,7 +40,10 @@ def schedule_findings(problem: Problem, result: Result) -> Iterator[Finding]:
         allowed = f", where optimal allows a gap of {100 * judge.allowed:g} %"
         yield Finding(RECOMPUTED, f"bound <= objective, the gap and the status{allowed}")
     if result.statistical_bound:
-        yield Finding(TRUSTED, "the statistical bound rests on CP-SAT's word and on its samples")
+        yield Finding(
+            TRUSTED,
+            "the statistical bound rests on its samples, and on the search that solved them",
+        )
 
 
 class _Judge:

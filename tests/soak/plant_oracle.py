@@ -50,7 +50,7 @@ class Plant:
                 self.levels["shifts"][int(shift["start"]) : int(shift["end"])] = shift["capacity"]
         self.terms = {}
         for name, weight in document["objective"].items():
-            name = name.removeprefix("expected_")
+            name = name.removeprefix("expected_").removeprefix("cvar_")
             name = f"total_{name}" if name in ("tardiness", "earliness") else name
             self.terms[name] = self.terms.get(name, 0) + weight
 
@@ -101,6 +101,10 @@ class Plant:
                 units * mean(mode["duration"]),
                 mean((keys | mode).get("fixed_duration", 0)),
             )
+            stretch = (
+                1 if "started" in keys else self._stretch(self.jobs[job], keys, mode.get("machine"))
+            )
+            run, fixed = run * stretch, fixed * stretch
             needs = keys.get("needs", {}) | mode.get("needs", {}) | {"shifts": 1}
             needs = {
                 name: amount for name, amount in needs.items() if amount and name in self.levels
@@ -119,6 +123,17 @@ class Plant:
                     )
                 )
         return ways
+
+    def _stretch(self, job, keys, machine):
+        machine = self.machines.get(machine, {})
+        names = {owner.get("factor") for owner in (job, keys, machine)}
+        factors = [
+            factor["mean"] for factor in self.document.get("factors", ()) if factor["name"] in names
+        ]
+        failures = machine.get("breakdowns")
+        return math.prod(factors) * (
+            1 + mean(failures["repair"]) / failures["mtbf"] if failures else 1
+        )
 
     def is_open(self, way):
         timed = (

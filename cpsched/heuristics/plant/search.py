@@ -8,7 +8,8 @@ import numpy as np
 
 from cpsched.heuristics.annealing import NO_RECORD, search_pricing
 from cpsched.heuristics.dispatcher import tied_operations
-from cpsched.heuristics.plant.state import BEST, Freedom, Futures, Kept, Terms
+from cpsched.heuristics.plant import state
+from cpsched.heuristics.plant.state import BEST, Freedom, Futures, Kept, Tails, Terms
 from cpsched.heuristics.plant.value_kernels import anneal_plant
 from cpsched.heuristics.scenarios.kernels import Draws, Weights
 from cpsched.heuristics.scenarios.sampler import empty_block, new_bench
@@ -19,9 +20,14 @@ from cpsched.numeric.network import network_of
 from cpsched.numeric.options import options_of
 from cpsched.numeric.shop import Ints, Plan, Shop
 from cpsched.numeric.timing import settle_options
+from cpsched.problem.data import Problem
 from cpsched.problem.distributions import Floats
 from cpsched.problem.open_time import hours_of
-from cpsched.problem.terms import Measure
+from cpsched.problem.terms import Measure, active_terms
+
+_TAIL_MEASURES = dict.fromkeys((Measure.MAKESPAN, Measure.COMPLETION, Measure.FLOW_TIME), state.END)
+_TAIL_MEASURES |= dict.fromkeys((Measure.TARDINESS, Measure.MAX_TARDINESS), state.TARDINESS)
+_TAIL_MEASURES |= {Measure.EARLINESS: state.EARLINESS, Measure.TARDY: state.TARDY}
 
 
 def _moves_by_jobs(shop: Shop) -> bool:
@@ -50,6 +56,32 @@ def _terms(costs: Costs) -> Terms:
         np.array([start for _, start in previous], float),
         float(costs.overall[Measure.MOVED]),
         float(shop.tolerance.base),
+    )
+
+
+def _tails(problem: Problem, scenarios: int) -> Tails:
+    """A term of the setups is left to their means."""
+    terms = [
+        (term, weight)
+        for term, weight in active_terms(problem)
+        if term.tail and term.measure in _TAIL_MEASURES
+    ]
+    weights = [
+        weight
+        * (1.0 if term.measure is Measure.MAKESPAN else term.job_weight(problem, job))
+        * (bool(job.due) or _TAIL_MEASURES[term.measure] == state.END)
+        for term, weight in terms
+        for job in problem.jobs
+    ]
+    return Tails(
+        np.array([_TAIL_MEASURES[term.measure] for term, _ in terms], np.int64),
+        np.array(
+            [term.measure in (Measure.MAKESPAN, Measure.MAX_TARDINESS) for term, _ in terms], bool
+        ),
+        np.array(weights, float).reshape(-1, len(problem.jobs)),
+        np.array([job.due_from for job in problem.jobs], float),
+        float(problem.risk_level),
+        np.zeros(scenarios),
     )
 
 
@@ -97,6 +129,7 @@ class PlantWalk:
             keys=np.zeros(size),
             random=random_state(seed),
         )
+        self.stated = shop.problem  # whose terms the scenarios price
         self.use_scenarios(*empty_block())
 
     def use_scenarios(self, draws: Draws, weights: Weights) -> None:
@@ -114,6 +147,7 @@ class PlantWalk:
             holder=np.zeros(slots, np.int64),
             held=np.zeros(slots),
             holders=np.zeros(len(units), np.int64),
+            tails=_tails(self.stated, count),
         )
         needs = len(self.plant.demand_amount) / len(self.plant.demand_first)
         each = 5e-8 * (

@@ -7,6 +7,7 @@ from cpsched.numeric.shop import Ints
 from cpsched.problem.distributions import Floats
 
 CURRENT, BEST = range(2)
+END, TARDINESS, EARLINESS, TARDY = range(4)
 
 
 class Terms(NamedTuple):
@@ -53,6 +54,17 @@ class Kept(NamedTuple):
     random: Any
 
 
+class Tails(NamedTuple):
+    """The CVaR terms. Each outcome is the sum, or the greatest, of its jobs' weighted measures."""
+
+    measure: Ints
+    is_maximum: Any
+    weights: Floats  # by term and job
+    due_from: Floats  # by job; NaN where earliness counts from the due date
+    level: float
+    outcomes: Floats  # by scenario
+
+
 class Futures(NamedTuple):
     """Scenarios and room to run them. With none, the walk is at mean times."""
 
@@ -66,3 +78,4 @@ class Futures(NamedTuple):
     holder: Ints  # laid out as the slate's profiles: who has had units last
     held: Floats
     holders: Ints
+    tails: Tails

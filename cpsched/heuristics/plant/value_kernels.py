@@ -5,6 +5,7 @@ import math
 from cpsched.heuristics.plant.move_kernels import propose
 from cpsched.heuristics.plant.run_kernels import run_plan
 from cpsched.heuristics.plant.state import BEST, CURRENT, Freedom, Futures, Kept, Terms
+from cpsched.heuristics.plant.tail_kernels import price_tails
 from cpsched.heuristics.scenarios.kernels import price_scenarios, service_fine
 from cpsched.numeric.cost_kernels import DUE, WEIGHT, Pricing, job_cost, uniform
 from cpsched.numeric.decoder.placing import extend, overrun, setup_time, wipe
@@ -95,6 +96,7 @@ def _value(
         _sort_by_start(slate, kept.keys, len(slate.order) * (len(futures.units) == 0), kept.spare)
         run_plan(plant, slate, futures, kept.spare)
         value += price_scenarios(pricing, futures.weights, futures.draws, futures.bench)
+        value += price_tails(futures.tails, futures.draws, futures.bench)
         for job in range(len(pressure)):
             fine = service_fine(pricing, futures.weights, futures.bench, job)
             value, pressure[job] = value + fine, pressure[job] + futures.bench.cost[job] + fine

@@ -98,7 +98,7 @@ class DynamicShop:
 
         rows = [
             draws(time, count, 0, row).clip(0) + draws(fixed, 1, 3, row).clip(0)
-            for row, (time, count, fixed) in enumerate(self._durations)
+            for row, (time, count, fixed, *_) in enumerate(self._durations)
         ]
         durations = np.array(rows).T.copy()
         dates = [

@@ -11,7 +11,7 @@ from cpsched.numeric.sampling import (
     overall_weight,
     setup_rows,
     stratified,
-    stratified_length,
+    stratified_lengths,
     term_weights,
 )
 from cpsched.numeric.shop import Shop
@@ -56,7 +56,7 @@ class Sampler:
             for job in self.shop.problem.jobs
         )
         return kernels.Draws(
-            table(stratified_length(length, rng, size) for length in self._durations),
+            table(stratified_lengths(self._durations, rng, size)),
             self._duration_row,
             table(np.tile(stratified(time, rng, size), 2) for time in self._setups),
             self._setup_row,

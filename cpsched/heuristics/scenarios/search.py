@@ -32,9 +32,9 @@ class ScenarioSearch:
     ) -> None:
         self.shop, self._on_best = shop, on_best
         at_means = on_mean_times(shop.problem)
-        self._guide = Costs(Shop(at_means))
+        self._guide = Costs(Shop(at_means, shop.is_plant))
         plain = {n: w for n, w in shop.problem.objective.items() if not TERMS[n].expected}
-        self._plain = Costs(Shop(replace(at_means, objective=plain)))
+        self._plain = Costs(Shop(replace(at_means, objective=plain), shop.is_plant))
         self._promises = any(job.service_level for job in shop.problem.jobs)
         self._sampler = sampler = Sampler(shop)
         self._affordable = max(int(_MOST_SHARED_DRAWS / sampler.rows) // 32 * 32, 32)
@@ -67,25 +67,31 @@ class ScenarioSearch:
 
     def _new_walk(self, start: Plan, seed: int) -> ScenarioWalk:
         value = self._ranked[0][0][1] if self._ranked else math.inf
-        kind = PlantScenarios if self.shop.is_plant else GraphScenarios
-        return kind(self._guide, self._plain, start, value, seed)
+        if not self.shop.is_plant:
+            return GraphScenarios(self._guide, self._plain, start, value, seed)
+        walk = PlantScenarios(self._guide, self._plain, start, value, seed)
+        walk.stated = self.shop.problem
+        return walk
 
     def _redraw(self, walk: ScenarioWalk, rng: np.random.Generator, size: int) -> None:
         sampler, size = self._sampler, min(size, self._affordable)
         walk.use_scenarios(sampler.draw(rng, size), sampler.weights(size, rng.uniform(0.5, 2.0)))
 
-    def run(self, fallback: Plan, clock: Clock, seed: int) -> None:
+    def run(self, fallback: Plan, clock: Clock, seed: int, to_the_end: bool = True) -> None:
         """Explore on few scenarios, where moves are cheap; then refine on many."""
-        rng = np.random.default_rng([seed, 2])
+        if not clock.running or (self._stale >= _STALE_RUNS and not to_the_end):
+            return
+        rng = np.random.default_rng([seed, 2, to_the_end])
         walk = self._new_walk(next(iter(self.finalists()), fallback), int(rng.integers(2**32)))
         few = 256 if self._promises else 64 if self.shop.size <= 400 else 32
         few //= 4 if self.shop.problem.pauses and not self._promises else 1  # each is far slower
+        few *= 4 if "a cvar term" in self.shop.features else 1
         self._redraw(walk, rng, few)
         walk.restart(next(iter(self.finalists()), fallback))
         rise = typical_rise(walk, self.shop, clock)
         length = max(walk.seconds_per_move * 8 * self.shop.size**2, 0.05)
         longest = max(length, walk.seconds_per_move * 100 * self.shop.size**2)
-        while clock.running and self._stale < _STALE_RUNS:
+        while clock.running and (to_the_end or self._stale < _STALE_RUNS):
             run = clock.share(1.0, length if clock.left > 1.6 * length else math.inf)
             plan: Plan | None = next(iter(self.finalists()), fallback)
             hottest = rise * walk.heat[0] * rng.choice((0.3, 1.0, 2.0))

@@ -1,6 +1,6 @@
 """An operation's keys: its machines or modes, its times and its waits."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,11 +10,12 @@ from cpsched.problem.distributions import Distribution
 from cpsched.problem.errors import InputError, located
 from cpsched.problem.fields import time_document
 from cpsched.problem.length import NO_TIME
+from cpsched.problem.rules.disturbances import factor_in
 from cpsched.problem.rules.resources import excess, parse_needs
 
 _KEYS = (
     *("duration", "durations", "machines", "modes", "needs", "fixed_duration"),
-    *("min_wait", "max_wait", "started", "mode", "previous"),
+    *("min_wait", "max_wait", "started", "mode", "previous", "factor"),
 )
 
 
@@ -24,6 +25,7 @@ class Names(NamedTuple):
     machines: Mapping[str, object]
     all_machines: tuple[str, ...]
     resources: Mapping[str, float]
+    factors: Collection[str]
 
 
 def parse_operation(item: object, names: Names) -> Operation:
@@ -40,6 +42,7 @@ def parse_operation(item: object, names: Names) -> Operation:
                 f"{'every mode needs too much: the first ' * (len(faults) > 1)}{faults[0]}"
             )
     rest = _parse_waits(given) | _parse_history(given, operation, names)
+    rest |= {"factor": factor_in(given, names.factors)} if "factor" in given else {}
     return replace(operation, **rest) if rest else operation
 
 
@@ -148,7 +151,7 @@ def operation_document(operation: Operation, machine_count: int) -> dict[str, An
     document |= _extras_document(operation)
     if operation.min_wait:
         document["min_wait"] = operation.min_wait
-    for key in ("max_wait", "started", "mode"):
+    for key in ("max_wait", "started", "mode", "factor"):
         if getattr(operation, key) is not None:
             document[key] = getattr(operation, key)
     if operation.previous:

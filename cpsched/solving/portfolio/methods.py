@@ -41,6 +41,8 @@ class Method:
 
     def refusal(self, costs: Costs) -> str | None:
         """Why it would be wrong to run it."""
+        if costs.shop.is_plant and self.handles | self.drops <= FORMAT_1 >= costs.features:
+            return "it does not take the plans of a plant"
         if unknown := costs.features - self.handles - self.drops:
             return f"it does not take {', '.join(sorted(unknown))}"
         return next((text for holds, text in self.cannot if holds(costs)), None)

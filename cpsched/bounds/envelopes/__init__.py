@@ -1,0 +1,1 @@
+"""Column generation for parallel machines whose times have any law."""
