@@ -49,3 +49,8 @@ def inner_kernel(function: Function) -> Function:
 def vector_kernel(function: Function) -> Function:
     """The same for loops over finite numbers that should use vector instructions."""
     return _compiled(function, _nrt=False, fastmath=True)
+
+
+def inlined_kernel(function: Function) -> Function:
+    """A vector kernel so short that a call would cost more than its work."""
+    return _compiled(function, private=True, _nrt=False, fastmath=True, forceinline=True)

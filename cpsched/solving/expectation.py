@@ -136,7 +136,7 @@ class SimulatedSearch:
             with turn_of("annealing on scenarios"):
                 anneal(clock, to_the_end=not self.satisfied_by_any_plan)
 
-        shares = [0.5 if number % 2 == 0 else 0.08 for number in range(workers)]
+        shares = [0.2 if number % 2 == 0 else 0.1 for number in range(workers)]
         run_together([partial(work, *pair) for pair in enumerate(shares)], clock, workers)
 
     def _sample(self, search: "ScenarioSearch", clock: Clock) -> None:
@@ -154,7 +154,7 @@ class SimulatedSearch:
             # Samples that close less than a fifth of the gap are not worth the plans' time.
             self._samples.run(
                 clock,
-                max(0.75 * self.effort.workers, 1),
+                max(0.94 * self.effort.workers, 1),
                 lambda bound: bound - self.board.bound > 0.2 * (self.estimate - self.board.bound),
             )
 

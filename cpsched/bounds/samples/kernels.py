@@ -1,12 +1,13 @@
 """One node of a search over the machines' orders, timed in every scenario of a sample."""
 
-import math
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from cpsched.numeric.decoder.calendars import Calendars, span
 from cpsched.numeric.shop import Ints
 from cpsched.problem.distributions import Floats
-from cpsched.runtime.jit import kernel, vector_kernel
+from cpsched.runtime.jit import inlined_kernel, kernel, vector_kernel
 
 
 class Rules(NamedTuple):
@@ -42,6 +43,9 @@ class Node(NamedTuple):
 
 class Desk(NamedTuple):
     order: Ints
+    rivals: Any  # by pair
+    gap: Any  # by pair; negative unless the second waits directly for the first
+    covered: Any
     start: Any
     end: Any
     tail: Any  # by operation and job: the longest way from its end to the job's
@@ -54,39 +58,46 @@ class Desk(NamedTuple):
 
 
 @kernel
-def _take_turns(rules: Rules, node: Node, one: int, other: int) -> bool:
-    machine = rules.machine[node.way[one]]
-    return bool(
-        rules.clash[one, other] or (machine >= 0 and machine == rules.machine[node.way[other]])
-    )
+def _relate(rules: Rules, node: Node, desk: Desk) -> None:
+    """Which pairs take turns, and which wait directly for one another."""
+    before, rivals, gap, size = node.before, desk.rivals, desk.gap, len(node.way)
+    for one in range(size):
+        machine = rules.machine[node.way[one]]
+        for other in range(size):
+            rivals[one, other] = (
+                rules.clash[one, other] or 0 <= machine == rules.machine[node.way[other]]
+            )
+    for position in range(size):
+        one, covered = desk.order[position], desk.covered
+        for other in range(size):
+            gap[one, other], covered[other] = rules.lag[one, other], 0
+        for later in range(position + 1, size):
+            other = desk.order[later]
+            if (
+                before[one, other]
+                and not covered[other]
+                and (rivals[one, other] or gap[one, other] >= 0)
+            ):
+                gap[one, other], after = max(gap[one, other], 0), before[other]
+                for last in range(size):
+                    covered[last] |= after[last]
 
 
-@kernel
-def _gap(rules: Rules, node: Node, one: int, other: int) -> float:
-    """Negative unless the second waits directly for the first."""
-    if (
-        rules.lag[one, other] < 0
-        and node.before[one, other]
-        and _take_turns(rules, node, one, other)
-    ):
-        return 0.0
-    return float(rules.lag[one, other])
-
-
-@vector_kernel
-def _raise_to(target: Any, first: Any, second: Any, scale: Any, lag: Any) -> None:
+@inlined_kernel
+def _raise_to(target: Any, times: Any, lag: Any) -> None:
     for scenario in range(len(target)):
-        target[scenario] = max(target[scenario], first[scenario] + scale * second[scenario] + lag)
+        target[scenario] = max(target[scenario], times[scenario] + lag)
 
 
 @kernel
 def _sort(node: Node, desk: Desk) -> None:
-    """An operation has more before it than any of those has."""
+    """An operation has more after it than any of those has."""
     size = len(node.way)
     for operation in range(size):
-        key, slot = operation, operation
+        later, after, slot = 0, node.before[operation], operation
         for other in range(size):
-            key += size * node.before[other, operation]
+            later += after[other]
+        key = (size - later) * size + operation
         while slot and desk.order[slot - 1] > key:
             desk.order[slot], slot = desk.order[slot - 1], slot - 1
         desk.order[slot] = key
@@ -96,7 +107,6 @@ def _sort(node: Node, desk: Desk) -> None:
 
 @kernel
 def _time_heads(rules: Rules, sample: Sample, node: Node, desk: Desk) -> None:
-    zero = sample.makespan[0] - sample.makespan[0]
     for job in range(len(desk.cost)):
         for scenario in range(len(sample.worst)):
             desk.completion[job, scenario] = 0
@@ -109,10 +119,8 @@ def _time_heads(rules: Rules, sample: Sample, node: Node, desk: Desk) -> None:
         for scenario in range(len(start)):
             start[scenario] = rules.release[operation]
         for other in range(len(node.way)):
-            if _gap(rules, node, other, operation) >= 0:
-                _raise_to(
-                    start, desk.end[other], lengths, zero, max(rules.lag[other, operation], zero)
-                )
+            if desk.gap[other, operation] >= 0:
+                _raise_to(start, desk.end[other], desk.gap[other, operation])
         for scenario in range(len(start)):
             end[scenario] = start[scenario] + lengths[scenario]
         calendar = rules.calendar[node.way[operation]]
@@ -121,91 +129,92 @@ def _time_heads(rules: Rules, sample: Sample, node: Node, desk: Desk) -> None:
             ready, work = start[scenario] * (1 - 1e-5), lengths[scenario] * (1 - 1e-5)
             end[scenario] = span(rules.calendars, calendar, ready, work, 0.0)[1]
         if rules.ends_job[operation] >= 0:
-            _raise_to(desk.completion[rules.ends_job[operation]], end, end, zero, zero)
-
-
-@kernel
-def _time_tails(rules: Rules, sample: Sample, node: Node, desk: Desk) -> None:
-    zero = sample.makespan[0] - sample.makespan[0]
-    one = sample.job_weight[-1]
-    for position in range(len(node.way) - 1, -1, -1):
-        operation = desk.order[position]
-        for job in range(len(desk.cost)):
-            desk.leads_to[operation, job], tail = (
-                rules.ends_job[operation] == job,
-                desk.tail[operation, job],
-            )
-            for scenario in range(len(tail)):
-                tail[scenario] = 0
-        for other in range(len(node.way)):
-            if _gap(rules, node, operation, other) >= 0:
-                lengths, lag = (
-                    sample.lengths[node.way[other]],
-                    max(rules.lag[operation, other], zero),
-                )
-                for job in range(len(desk.cost)):
-                    if desk.leads_to[other, job]:
-                        desk.leads_to[operation, job] = True
-                        _raise_to(
-                            desk.tail[operation, job], desk.tail[other, job], lengths, one, lag
-                        )
+            _raise_to(desk.completion[rules.ends_job[operation]], end, np.float32(0))
 
 
 @vector_kernel
-def _job_cost(sample: Sample, job: int, now: Any, end: Any, tail: Any, maxima: Any) -> float:
-    """If the job ends no sooner than `end` + `tail`. Raises the two rows of `maxima`."""
+def _time_tails(rules: Rules, sample: Sample, node: Node, desk: Desk) -> None:
+    for position in range(len(node.way) - 1, -1, -1):
+        operation = desk.order[position]
+        leads_to, tails = desk.leads_to[operation], desk.tail[operation]
+        for job in range(len(leads_to)):
+            leads_to[job] = rules.ends_job[operation] == job
+            for scenario in range(tails.shape[1] * leads_to[job]):
+                tails[job, scenario] = 0
+        for other in desk.order[position + 1 :]:
+            lengths, lag = sample.lengths[node.way[other]], desk.gap[operation, other]
+            for job in range(len(leads_to) if lag >= 0 else 0):
+                if desk.leads_to[other, job]:
+                    tail, later = tails[job], desk.tail[other, job]
+                    keep, leads_to[job] = np.float32(leads_to[job]), True
+                    for scenario in range(len(tail)):
+                        tail[scenario] = max(
+                            keep * tail[scenario], later[scenario] + lengths[scenario] + lag
+                        )
+
+
+@inlined_kernel
+def _job_cost(sample: Sample, desk: Desk, job: int, operation: int, row: int) -> float:
+    """If the job ends no sooner than row 0 plus an operation's tail. Raises the maxima in `row`."""
+    now, end, tail = desk.completion[job], desk.rows[0], desk.tail[operation, job]
     due, linear, tardiness, tardy = (
         sample.due[job],
         sample.linear[job],
         sample.tardiness[job],
         sample.tardy[job],
     )
-    cost = zero = due[0] - due[0]
+    cost = zero = np.float32(0)
     for scenario in range(len(now)):
         time = max(now[scenario], end[scenario] + tail[scenario])
-        late = time - due[scenario]
-        cost += linear[scenario] * time + (
-            tardiness[scenario] * late + tardy[scenario] if late > zero else zero
+        late, penalty = time - due[scenario], tardy[scenario]
+        cost += (
+            linear[scenario] * time
+            + tardiness[scenario] * max(late, zero)
+            + (penalty if late > zero else zero)
         )
+    makespan, worst, weight = desk.rows[row], desk.rows[row + 1], sample.job_weight[job]
     for scenario in range(len(now) if sample.has_maxima else 0):
         time = max(now[scenario], end[scenario] + tail[scenario])
-        maxima[0, scenario] = max(maxima[0, scenario], time)
-        maxima[1, scenario] = max(
-            maxima[1, scenario], sample.job_weight[job] * (time - due[scenario])
-        )
+        makespan[scenario] = max(makespan[scenario], time)
+        worst[scenario] = max(worst[scenario], weight * (time - due[scenario]))
     return float(cost)
 
 
-@vector_kernel
-def _maxima_cost(sample: Sample, maxima: Any) -> float:
+@inlined_kernel
+def _maxima_cost(sample: Sample, desk: Desk, row: int) -> float:
     cost = 0.0
     for scenario in range(len(sample.worst) if sample.has_maxima else 0):
         cost += (
-            sample.makespan[scenario] * maxima[0, scenario]
-            + sample.worst[scenario] * maxima[1, scenario]
+            sample.makespan[scenario] * desk.rows[row, scenario]
+            + sample.worst[scenario] * desk.rows[row + 1, scenario]
         )
     return cost
 
 
-@vector_kernel
-def _cost_if(sample: Sample, node: Node, desk: Desk, first: int, second: int) -> float:
+@inlined_kernel
+def _cost_if(
+    sample: Sample, node: Node, desk: Desk, first: int, second: int, bound: float
+) -> float:
     """A bound on the node's plans in which `second` waits for `first`."""
-    end, lengths, cost = desk.rows[0], sample.lengths[node.way[second]], 0.0
+    end, ready, start, delays = desk.rows[0], desk.end[first], desk.start[second], 0
+    lengths, cost = sample.lengths[node.way[second]], 0.0
     for scenario in range(len(end)):
-        end[scenario] = desk.end[first, scenario] + lengths[scenario]
+        end[scenario] = ready[scenario] + lengths[scenario]
+        delays += ready[scenario] > start[scenario]
+    if not delays:
+        return bound
     for scenario in range(len(end) if sample.has_maxima else 0):
         desk.rows[3, scenario], desk.rows[4, scenario] = (
             desk.rows[1, scenario],
             desk.rows[2, scenario],
         )
     for job in range(len(desk.cost)):
-        if desk.leads_to[second, job]:
-            cost += _job_cost(
-                sample, job, desk.completion[job], end, desk.tail[second, job], desk.rows[3:]
-            )
-        else:
-            cost += desk.cost[job]
-    return cost + _maxima_cost(sample, desk.rows[3:])
+        cost += (
+            _job_cost(sample, desk, job, second, 3)
+            if desk.leads_to[second, job]
+            else desk.cost[job]
+        )
+    return cost + _maxima_cost(sample, desk, 3)
 
 
 @kernel
@@ -218,25 +227,26 @@ def put_before(node: Node, first: int, second: int) -> None:
             row[second] = 1
 
 
-@kernel
+@vector_kernel
 def _bound(rules: Rules, sample: Sample, node: Node, desk: Desk) -> float:
     _sort(node, desk)
+    _relate(rules, node, desk)
     _time_heads(rules, sample, node, desk)
-    total, zeros = 0.0, desk.rows[0]
-    for scenario in range(len(zeros)):
-        zeros[scenario] = desk.rows[1, scenario] = desk.rows[2, scenario] = 0
+    total = 0.0
+    for scenario in range(len(sample.worst)):
+        desk.rows[0, scenario], desk.rows[1, scenario], desk.rows[2, scenario] = -1e30, 0, 0
     for job in range(len(desk.cost)):
-        desk.cost[job] = _job_cost(sample, job, desk.completion[job], zeros, zeros, desk.rows[1:])
+        desk.cost[job] = _job_cost(sample, desk, job, job - job, 1)
         total += desk.cost[job]
-    return total + _maxima_cost(sample, desk.rows[1:])
+    return total + _maxima_cost(sample, desk, 1)
 
 
-@kernel
+@vector_kernel
 def tighten(rules: Rules, sample: Sample, node: Node, desk: Desk, cap: float) -> float:
     """Order each pair whose other order costs `cap` or more. Returns the node's bound."""
     while True:
         bound, changed = _bound(rules, sample, node, desk), False
-        desk.branch[0], desk.score[0], desk.score[1] = -1, -math.inf, 0.0
+        desk.branch[0], desk.score[0], desk.score[1] = -1, -1e300, 0.0
         if bound >= cap:
             return bound
         _time_tails(rules, sample, node, desk)
@@ -245,18 +255,18 @@ def tighten(rules: Rules, sample: Sample, node: Node, desk: Desk, cap: float) ->
                 if (
                     node.before[one, other]
                     or node.before[other, one]
-                    or not _take_turns(rules, node, one, other)
+                    or not desk.rivals[one, other]
                 ):
                     continue
                 forward, backward = (
-                    _cost_if(sample, node, desk, one, other),
-                    _cost_if(sample, node, desk, other, one),
+                    _cost_if(sample, node, desk, one, other, bound),
+                    _cost_if(sample, node, desk, other, one, bound),
                 )
                 first, second = (one, other) if forward <= backward else (other, one)
                 better, worse = min(forward, backward), max(forward, backward)
                 if better >= cap:
                     return cap
-                score = (better - bound + 0.02 * (cap - bound)) * (worse - bound)
+                score = (better - bound + 0.001 * (cap - bound)) ** 2 * (worse - bound)
                 if worse >= cap:
                     put_before(node, first, second)
                     changed = True

@@ -147,8 +147,11 @@ class SampleModel:
             for shape in ((operations,), (operations,), (operations, jobs), (jobs,), (5,))
         )
         leads_to, order = np.zeros((operations, jobs), bool), np.zeros(operations, np.int64)
+        pairs = np.zeros((operations,) * 2, bool), np.zeros((operations,) * 2, np.float32)
         return Desk(
             order,
+            *pairs,
+            np.zeros(operations, np.uint8),
             start,
             end,
             tail,
@@ -181,7 +184,7 @@ class SampleModel:
             np.zeros((3, *due.shape), np.float32),
             np.zeros((2, due.shape[1]), np.float32),
         )
-        job_weight = np.append(self.costs.job_weight, 1.0).astype(np.float32)
+        job_weight = self.costs.job_weight.astype(np.float32)
         has_maxima = any(term.measure in _MAXIMA for term, _ in active_terms(shop.problem))
         return Sample(
             lengths.astype(np.float32),

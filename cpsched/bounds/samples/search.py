@@ -20,10 +20,9 @@ from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
 
 CONFIDENCE = 0.95
-_SAMPLES = 8  # that time is shared among
-_FEWEST_SAMPLES = 5
+_FEWEST_SAMPLES = 4
 _MOST_SAMPLES = 2000
-_FIRST_SIZE, _GROWTH = 32, 4
+_FIRST_SIZE, _GROWTH = 64, 4  # fewer scenarios do not fill the vector loops
 _MOST_CELLS = 1e7
 
 
@@ -35,7 +34,10 @@ class SampleSearch:
     ) -> None:
         self.costs, self.model, self._best, self._on_plan = costs, SampleModel(costs), best, on_plan
         self._seed, self._numbers, self._lock = seed, itertools.count(), threading.Lock()
-        self._size = _FIRST_SIZE * (_GROWTH if "a cvar term" in costs.features else 1)
+        # A tail needs more scenarios, and so does a count, which has plateaus on few of them.
+        self._size = _FIRST_SIZE * (
+            _GROWTH if costs.features & {"a cvar term", "a tardy term"} else 1
+        )
         self._largest = min(_MOST_CELLS / (costs.shop.size * costs.shop.job_count), 2**15)
         self._bounds: dict[int, list[float]] = {}
         self._seconds: dict[int, list[float]] = {}
@@ -77,13 +79,10 @@ class SampleSearch:
         """The size follows from times alone, so that it does not pick the lucky samples."""
         taken = self._seconds.get(self._size, [])
         if self._allowed == math.inf:
-            self._allowed = 0.95 * left / _SAMPLES
-        elif (
-            len(taken) >= _FEWEST_SAMPLES
-            and self._size * _GROWTH <= self._largest
-            and 1.5 * _GROWTH * _SAMPLES * np.mean(taken) < left
-        ):
-            self._size, self._allowed = self._size * _GROWTH, left / _FEWEST_SAMPLES / 1.2
+            self._allowed = 0.95 * left / _FEWEST_SAMPLES
+        elif len(taken) >= _FEWEST_SAMPLES and self._size * _GROWTH <= self._largest:
+            if 2 * _GROWTH * _FEWEST_SAMPLES * np.median(taken) < left:
+                self._size, self._allowed = self._size * _GROWTH, 0.8 * left / _FEWEST_SAMPLES
         return self._size
 
     def bound(self) -> dict[str, Any] | None:

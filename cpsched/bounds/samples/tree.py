@@ -12,6 +12,8 @@ from cpsched.runtime.clock import Clock
 
 _PRECISION = 5e-4  # a plan must save this share to count as better
 _FIRST_RUNG = 0.25  # of the gap
+_GROWTH = 6  # of the time, from one rung to the next
+_SAFETY = 0.7  # of the time that is left, for the last rung
 
 
 class SampleTree:
@@ -27,7 +29,7 @@ class SampleTree:
         self.found: Plan | None = None  # if it beats the known plan on this sample
 
     def _bound(self, node: Node) -> float:
-        return float(tighten(self.model.rules, self.sample, node, self.desk, -math.inf))
+        return float(tighten(self.model.rules, self.sample, node, self.desk, -1e300))
 
     @property
     def goal(self) -> float:
@@ -40,14 +42,27 @@ class SampleTree:
         return self.bound >= self.goal
 
     def run(self, clock: Clock) -> None:
-        """Each rung is sized to take about twice the nodes of the one before."""
+        """A rung's time grows about exponentially with its cap. The last is sized to fit."""
         step, before = _FIRST_RUNG * (self.value - self.bound), 0
         while clock.running and not self.is_solved:
-            cap = self.bound + step if self.bound + 1.3 * step < self.value else self.value
+            cap, began = (
+                self.bound + step if self.bound + 1.2 * step < self.value else self.value,
+                clock.elapsed,
+            )
             if nodes := self._exhaust(cap, clock):
                 self.bound = max(self.bound, min(cap, self.goal))
-                growth = math.log2(max(nodes / max(before, 8), 1.2))
-                step, before = step * min(max(1.3 / growth, 0.4), 1.5), nodes
+                affordable = _SAFETY * clock.left / max(clock.elapsed - began, 1e-9)
+                growth = (
+                    math.log(affordable if affordable < 2.5 * _GROWTH else _GROWTH)
+                    if affordable
+                    else 0
+                )
+                step, before = (
+                    step * min(growth / math.log(max(nodes / max(before, 8), 1.2)), 1.2),
+                    nodes,
+                )
+                if step <= 0:
+                    return
 
     def _exhaust(self, cap: float, clock: Clock) -> int:
         """The number of nodes; 0 if time ran out."""
