@@ -39,6 +39,15 @@ def field(folder: Path) -> Iterator[Case]:
         )
 
 
+def random_times(folder: Path) -> Iterator[Case]:
+    """The files, and then other seeds of their kinds."""
+    for path in sorted(folder.glob("random/*.json")):
+        yield Case(path.stem, cpsched.read(path))
+    yield Case(name := "jobshop-10x10-durations-1", cpsched.read(folder / f"instances/{name}.json"))
+    for size, seed in ((6, 7), (8, 7), (8, 8), (10, 7), (10, 8)):
+        yield _generated("jobshop", size, size, seed, case="durations")
+
+
 def singer_pinedo(folder: Path) -> Iterator[Case]:
     for name in ("abz5", "abz6", "la16", "la17", "la18", "la19", "la20", "ft10"):
         shop, jobs = cpsched.read(folder / "public" / "jobshop" / name), []
@@ -135,7 +144,7 @@ def large(_: Path) -> Iterator[Case]:
 GROUPS: dict[str, Callable[[Path], Iterator[Case]]] = {
     group.__name__.replace("_", "-"): group
     for group in (
-        *(suite, field, singer_pinedo, weighted_tardiness, common_due_date),
+        *(suite, field, random_times, singer_pinedo, weighted_tardiness, common_due_date),
         *(makespan, fresh, scaled, large),
     )
 }

@@ -50,6 +50,8 @@ def run(case: Case, solver: str, seconds: float, workers: int, folder: Path) -> 
         began = time.monotonic()
         row["verified"] = cpsched.verify(case.problem, result).verdict
         row["verifying"] = time.monotonic() - began
+    if sampled := result.get("statistical_bound"):
+        row["at 95 %"] = 1 - sampled["value"] / result["objective"]
     return row | {key: result.get(key) for key in ("status", "objective", "lower_bound", "seconds")}
 
 
@@ -60,7 +62,7 @@ def line(row: dict) -> str:
     if row.get("lower_bound") is not None and row.get("objective") is not None:
         row = row | {"gap": 1 - row["lower_bound"] / row["objective"] if row["objective"] else 0}
     forms = {"case": "32", "solver": "9", "status": "8", "objective": ".8g", "lower_bound": ".8g"}
-    forms |= {"gap": ".2%", "seconds": ".1f", "wall": ".1f", "megabytes": ".0f"}
+    forms |= {"gap": ".2%", "at 95 %": ".2%", "seconds": ".1f", "wall": ".1f", "megabytes": ".0f"}
     forms |= {"published": ".8g", "verified": "", "verifying": ".1f"}
     return " ".join(f"{spelt(key, form) if row else key:>10}" for key, form in forms.items())
 

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from cpsched.api import (
         compare,
         evaluate,
+        fit,
         generate,
         heuristic,
         quote,
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from cpsched.cpsat.custom.view import CpsatModel
     from cpsched.evaluation.evaluator import Evaluation
     from cpsched.evaluation.quote import Quote
+    from cpsched.fitting.summary import Fit
     from cpsched.problem.builder import Model
     from cpsched.problem.data import Problem
     from cpsched.problem.distributions import (
@@ -49,6 +51,7 @@ __all__ = [
     "Empirical",
     "Erlang",
     "Evaluation",
+    "Fit",
     "InputError",
     "Lognormal",
     "Model",
@@ -63,6 +66,7 @@ __all__ = [
     "Verification",
     "compare",
     "evaluate",
+    "fit",
     "generate",
     "heuristic",
     "plot_comparison",
@@ -83,12 +87,13 @@ __all__ = [
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
     "api": (
-        "compare evaluate generate heuristic quote read read_result replan simulate solve "
+        "compare evaluate fit generate heuristic quote read read_result replan simulate solve "
         "study to_cpsat verify write"
     ),
     "cpsat.custom.view": "CpsatModel",
     "evaluation.evaluator": "Evaluation",
     "evaluation.quote": "Quote",
+    "fitting.summary": "Fit",
     "problem.builder": "Model",
     "problem.data": "Problem",
     "problem.distributions": "Empirical Erlang Lognormal Normal Triangular Uniform",

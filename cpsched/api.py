@@ -9,10 +9,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cpsched.formats.logs import read_log
 from cpsched.formats.options import ReadOptions
 from cpsched.formats.reading import read_problem, result_in
 from cpsched.formats.reading import read_result as _read_result
-from cpsched.formats.schedules import read_moment, read_progress, read_schedule
+from cpsched.formats.schedules import read_moment, read_policies, read_progress, read_schedule
 from cpsched.problem import fields
 from cpsched.problem.builder import Model
 from cpsched.problem.data import Problem
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from cpsched.cpsat.custom.view import CpsatModel
     from cpsched.evaluation.evaluator import Evaluation
     from cpsched.evaluation.quote import Quote
+    from cpsched.fitting.summary import Fit
     from cpsched.solving.comparison import Comparison
     from cpsched.solving.policies import Simulation
     from cpsched.solving.solve import Progress
@@ -50,6 +52,7 @@ def read(
     decimal: str | None = None,
     date_order: str | None = None,
     encoding: str | None = None,
+    history: Any = None,
     on_note: Callable[[str], None] | None = None,
 ) -> Problem:
     """A problem from a file, a folder, a document, a DataFrame or a dict of DataFrames.
@@ -67,6 +70,7 @@ def read(
         decimal: "point" or "comma", where a table leaves it unclear.
         date_order: "dmy" or "mdy", where a table leaves it unclear.
         encoding: Of a text file, such as cp1254.
+        history: A log of actual times, as `fit` takes it, whose fits replace the durations.
         on_note: Is called with each thing that was assumed or ignored.
     """
     options = ReadOptions(
@@ -79,11 +83,47 @@ def read(
         problem, has_objective = read_problem(source, options)
         if not has_objective and objective is None:
             options.note(f"No objective is given, so it is {next(iter(problem.objective))}.")
+    if history is not None:
+        from cpsched.fitting.applying import with_logged_times
+
+        own_unit = problem.calendar.unit if problem.calendar else options.time_unit
+        log = read_log(history, replace(options, time_unit=own_unit))
+        with located("the history"):
+            problem = with_logged_times(problem, log, options.note)
     if objective is not None:
         problem = with_objective(
             problem, {objective: 1} if isinstance(objective, str) else objective
         )
     return problem if service_level is None else with_service_level(problem, service_level)
+
+
+def fit(
+    log: Any,
+    *,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+) -> "Fit":
+    """A distribution for each part, operation and machine in a log of actual times.
+
+    Args:
+        log: A table's path, or a DataFrame, with a duration or a start and an end in each row.
+        time_unit: Of the fits. By default the header's, or minutes for a log of dates.
+        decimal: As for `read`.
+        date_order: As for `read`.
+        encoding: As for `read`.
+    """
+    from cpsched.fitting.fit import calibration, group_rows
+    from cpsched.fitting.groups import Groups
+    from cpsched.fitting.summary import Fit
+
+    notes: list[str] = []
+    options = ReadOptions(
+        None, None, None, time_unit, decimal, date_order, encoding, note=notes.append
+    )
+    groups = Groups(read_log(log, options, "minutes").actuals)
+    return Fit(tuple(group_rows(groups)), calibration(groups), tuple(notes))
 
 
 def read_result(source: PathLike | Mapping[str, Any] | Result) -> Result:
@@ -359,7 +399,7 @@ def replan(
 
 def simulate(
     problem: ProblemLike,
-    policies: str | Sequence[str] | None = None,
+    policies: Any = None,
     *,
     replications: int = 1000,
     seed: int = 0,
@@ -369,15 +409,18 @@ def simulate(
 
     Args:
         problem: A `Problem`, a `Model`, a document, or the path of a file.
-        policies: Names of rules, "LP" or "decomposition". The first is the base for differences.
+        policies: Names of rules, "LP", "decomposition" or "replan", and fixed plans as `evaluate`
+            takes them; one, or a list. The first is the base for differences.
         replications: The number of futures, which all policies share.
         seed: For the futures.
         workers: Threads to use. By default, all cores that the process may use.
     """
+    from cpsched.heuristics.policies.shop import POLICIES
     from cpsched.solving.policies import simulate as run
 
-    names = [policies] if isinstance(policies, str) else policies
-    return run(read(problem), names, replications, _settings(workers, seed=seed))
+    stated = read(problem)
+    named = read_policies(stated, policies, POLICIES)
+    return run(stated, named, replications, _settings(workers, seed=seed))
 
 
 def generate(kind: str, *, seed: int = 0, **settings: Any) -> Problem:

@@ -3,25 +3,24 @@
 import click
 
 import cpsched
-from cpsched import Triangular
 
 WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri"]
 DAY = 24 * 60
 # The order, its material, its weight, its due day (Monday is 1), and the minutes at each step.
 ORDERS = [
     ("Gate", "steel", 2, 2, (120, 200, 300, 90)),
-    ("Stairs", "steel", 1, 2, (180, 260, 420, 150)),
+    ("Stairs", "steel", 1, 3, (180, 260, 420, 150)),
     ("Railing", "stainless", 3, 1, (90, 150, 240, 60)),
     ("Canopy", "alloy", 1, 4, (150, 300, 480, 180)),
-    ("Hopper", "stainless", 2, 3, (60, 240, 360, 120)),
+    ("Hopper", "stainless", 2, 2, (60, 240, 360, 120)),
     ("Ramp", "alloy", 1, 2, (100, 120, 200, 80)),
 ]
 
 
 def shop(uncertain: bool) -> cpsched.Problem:
-    def about(minutes: float) -> float | Triangular:
+    def about(minutes: float) -> float | cpsched.Triangular:
         """An estimate is seldom beaten by much, and often overrun."""
-        time = Triangular(0.8 * minutes, minutes, 1.5 * minutes)
+        time = cpsched.Triangular(0.8 * minutes, minutes, 1.5 * minutes)
         return time if uncertain else time.mean
 
     model = cpsched.Model("A week", start="2027-03-01T00:00", time_unit="minutes", breaks="pause")

@@ -98,3 +98,49 @@ def test_runs_repeat_whatever_the_workers():
 def test_features_that_dispatch_cannot_take_are_refused_by_name():
     with pytest.raises(cpsched.InputError, match="shifts"):
         cpsched.simulate(cpsched.generate("shifts"))
+
+
+def test_planning_again_idles_a_machine_for_nothing_that_it_cannot_know():
+    """Alone, `long` starts at once. With both known, the urgent one goes first."""
+    for release, completions in ((1, [10, np.inf]), (0, [12, 2])):
+        model = cpsched.Model()
+        model.add_machines(1)
+        model.add_job("long", 10, due=30)
+        model.add_job("urgent", 2, release=release, due=4)
+        assert list(replay(model, "replan").completion) == completions
+
+
+def test_planning_again_beats_the_rules_and_repeats():
+    problem, policies = cpsched.generate("flow", jobs=20), ["SPT", "decomposition", "replan"]
+    one, two = (cpsched.simulate(problem, policies, replications=24, workers=n) for n in (1, 2))
+    assert one.rows == two.rows
+    assert one.rows[2]["tardy_jobs"] < min(
+        0.85 * one.rows[0]["tardy_jobs"], one.rows[1]["tardy_jobs"]
+    )
+
+
+@pytest.mark.parametrize("kind", ["jobshop", "batch", "risky"])
+def test_with_distant_due_dates_every_job_is_finished(kind):
+    document = problem_document(cpsched.generate(kind, jobs=8, machines=3))
+    for number, job in enumerate(document["jobs"]):
+        job["due"], job["release"] = 10**6, 3 * number
+    document.pop("completion_noise", None)
+    assert np.isfinite(replay(document, "replan").completion).all()
+
+
+def test_a_fixed_plan_is_a_policy(command):
+    """No job is dropped before another on one machine, so the count is the plan's own value."""
+    model = cpsched.Model()
+    model.add_machines(2)
+    for number in range(4):
+        model.add_job(f"J{number}", cpsched.Normal(10, 2), due=40 if number < 2 else 21)
+    cpsched.write(model, "p.json")
+    plan = {"M1": ["J0", "J2"], "M2": ["J1", "J3"]}
+    (row,) = cpsched.simulate(model, plan, replications=3000).rows
+    truth = cpsched.evaluate(model, plan).objective
+    assert row["tardy_jobs"] == pytest.approx(truth, abs=2 * row["half_width"])
+    command("solve", "p.json", "-o", "plan.json")
+    runs = command("simulate", "p.json", "--policy", "plan.json", "--policy", "replan", "--json")
+    assert [row["name"] for row in runs["policies"]] == ["plan.json", "replan"]
+    with pytest.raises(cpsched.InputError, match="J1"):
+        cpsched.simulate(model, [[{"job": "J0", "machine": "M1", "start": 0, "end": 10}]])

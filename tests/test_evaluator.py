@@ -130,17 +130,18 @@ def test_expectations_agree_with_a_plain_simulation(seed):
             assert evaluation.terms[term] == pytest.approx(values.mean(), abs=noise), term
 
 
-def test_a_maximum_of_random_times_is_simulated_and_a_sum_is_exact():
-    def method(release, term):
+def test_a_maximum_of_random_times_is_simulated_and_one_machines_times_are_exact():
+    def method(release, term, **sequences):
         model = cpsched.Model()
-        model.add_machines(1)
+        model.add_machines(2)
         model.add_job("a", Normal(10, 2), due=11)
         model.add_job("b", Normal(10, 2), due=21, release=release)
         model.minimize(**{term: 1})
-        return cpsched.evaluate(model, {"M1": ["a", "b"]}).method
+        return cpsched.evaluate(model, sequences or {"M1": ["a", "b"]}).method
 
     assert method(0, "expected_tardiness") == "exact"
-    assert method(9, "expected_tardiness") == "simulation"
+    assert method(9, "expected_tardiness") == "exact"
+    assert method(0, "expected_makespan", M1=["a"], M2=["b"]) == "simulation"
     assert {method(9, name) for name, term in TERMS.items() if not term.expected} == {"exact"}
 
 

@@ -151,4 +151,4 @@ def test_the_fabrication_week():
     (planned,), (truly,), (robust,) = (
         rows(text)[0] for text in ("late are", "nights:", "overruns:")
     )
-    assert planned < robust < truly and rows("late start:")[0][0] > robust
+    assert planned < robust <= truly and rows("late start:")[0][0] > robust

@@ -25,7 +25,7 @@ LAYERS = [
     ["cpsat", "heuristics", "bounds"],
     ["solving"],
     ["verification", "formats"],
-    ["studies"],
+    ["studies", "fitting"],
     ["report"],
     ["api"],
     ["cli"],

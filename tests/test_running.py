@@ -112,7 +112,7 @@ def test_the_search_on_scenarios_beats_the_mean_time_optimum():
 
 def test_a_simulated_service_level_is_met_with_confidence():
     model = cpsched.Model()
-    model.add_machines(1)
+    model.add_machine("M1", breakdowns={"mtbf": 1000, "repair": 1})  # so that it is simulated
     model.add_job("cheap", cpsched.Lognormal(10, 4), due=24, service_level=0.95)
     model.add_job("dear", cpsched.Lognormal(10, 4), due=12, weight=9)
     result = cpsched.solve(model, work_limit=1)

@@ -22,7 +22,7 @@ from cpsched.solving.result import Result, relative_gap
 
 READING = (
     *("objective", "machines", "start", "time_unit", "decimal", "date_order", "encoding"),
-    *("format", "instance", "due_factor"),
+    *("format", "instance", "due_factor", "history"),
 )
 
 

@@ -13,7 +13,12 @@ from cpsched.cli import options as shared
 
 @click.command()
 @shared.problem
-@click.option("--policy", "policies", multiple=True, help="A rule, LP or decomposition.")
+@click.option(
+    "--policy",
+    "policies",
+    multiple=True,
+    help="A rule, LP, decomposition, replan, or the file of a fixed plan.",
+)
 @click.option("--replications", default=1000, show_default=True)
 @shared.seed
 @shared.workers
@@ -23,11 +28,11 @@ def simulate(problem: Path, policies: tuple[str, ...], **options: Any) -> None:
     """Run dispatching policies on jobs that arrive unannounced."""
     from cpsched import api
     from cpsched.cli.console import Console
-    from cpsched.report import terminal
+    from cpsched.report import experiments
 
     console = Console(options)
     simulation = api.simulate(console.problem(problem), policies or None, **options)
-    console.show(simulation.to_dict(), terminal.simulation_lines(simulation))
+    console.show(simulation.to_dict(), experiments.simulation_lines(simulation))
 
 
 def _value(text: str) -> Any:
@@ -74,7 +79,7 @@ def study(problems: tuple[Path, ...], recipes: list[Any], **options: Any) -> Non
     """
     from cpsched import api
     from cpsched.cli.console import Console, refuse_overwriting
-    from cpsched.report import terminal
+    from cpsched.report import experiments
 
     console = Console(options)
     refuse_overwriting([options["output"]], problems)
@@ -82,4 +87,6 @@ def study(problems: tuple[Path, ...], recipes: list[Any], **options: Any) -> Non
     options |= {"progress": sys.stderr.isatty(), "read_options": console.reading}
     done = api.study([*problems, *recipes], methods, **options)
     document = {"summary": done.summary(), "profile": done.profile(), "rows": list(done.rows)}
-    console.show(document, [*terminal.study_lines(done), "", f"The table is {options['output']}."])
+    console.show(
+        document, [*experiments.study_lines(done), "", f"The table is {options['output']}."]
+    )

@@ -1,4 +1,4 @@
-"""The commands that only write files."""
+"""The commands that make or describe files."""
 
 from pathlib import Path
 from typing import Any
@@ -49,6 +49,25 @@ def template(path: Path, output: Path | None) -> None:
 
     write_template(output or path)
     Console({}).note(f"Wrote {output or path}. Fill it in, and give it to cpsched solve.")
+
+
+@click.command()
+@click.argument("log", type=shared.PATH)
+@click.option("--time-unit", metavar="UNIT", help="Of the fits.  [default: the log's, or minutes]")
+@shared.table_cells
+@shared.as_json
+def fit(log: Path, as_json: bool, **options: Any) -> None:
+    """Fit distributions to a log of actual times.
+
+    LOG has a row for each operation done: its part or family, operation and machine, and a
+    duration or a start and an end. solve --history LOG plans with these fits.
+    """
+    from cpsched import api
+    from cpsched.cli.console import Console
+    from cpsched.report.experiments import fit_lines
+
+    fits = api.fit(log, **options)
+    Console({"as_json": as_json}).show(fits.to_dict(), fit_lines(fits))
 
 
 @click.command()

@@ -40,7 +40,7 @@ def cli() -> None:
 
 for _command in (
     *(planning.solve, checking.evaluate, checking.verify, planning.compare, checking.quote),
-    *(planning.replan, files.report, files.template, files.convert, files.generate),
+    *(planning.replan, files.report, files.template, files.fit, files.convert, files.generate),
     *(experiments.simulate, experiments.study, files.compile_kernels),
 ):
     cli.add_command(_command)

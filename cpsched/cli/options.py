@@ -49,6 +49,9 @@ reading = _together(
     click.option("--time-unit", metavar="UNIT", help="seconds, minutes, hours, days or weeks."),
     table_cells,
     click.option(
+        "--history", metavar="LOG", help="Actual times, whose fits replace the durations."
+    ),
+    click.option(
         "--format",
         metavar="NAME",
         help="json, table, jobshop, taillard, flexible, permutation, flowshop, openshop, psplib, "

@@ -1,5 +1,6 @@
 """Exact values for jobs of any law that wait for nothing random but their own machine."""
 
+import contextlib
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -204,12 +205,9 @@ def convolved_jobs(run: Run, wanted: set[int]) -> dict[int, Convolved]:
             run.steps[chain[-1]].ends_job and run.steps[chain[-1]].job_index in wanted
         ):
             chain.pop()
-        if chain:
-            for step, total in (own := _Chain(run, chain, most_points)).sums():
-                if (
-                    step.ends_job
-                    and step.job_index in wanted
-                    and (figures := own.figures(step, total))
-                ):
+        with contextlib.suppress(lattice.TooManyPointsError):
+            for step, total in (own := _Chain(run, chain, most_points)).sums() if chain else ():
+                is_wanted = step.ends_job and step.job_index in wanted
+                if is_wanted and (figures := own.figures(step, total)):
                     found[step.job_index] = figures
     return found

@@ -27,6 +27,11 @@ from cpsched.problem.distributions import (
 from cpsched.problem.length import Length
 
 NEGLIGIBLE = 1e-12  # a tail's probability
+_LARGEST = 2**20
+
+
+class TooManyPointsError(Exception):
+    """A tail is too long for the spacing."""
 
 
 def peak_density(time: Distribution) -> float:
@@ -117,13 +122,13 @@ def _shared_out(places: Floats, masses: Any, spacing: float, size: int) -> Law:
     return Law(0.0, np.asarray(mass[:size], float), spacing * most / 4, spacing * (most > 0))
 
 
-@lru_cache(maxsize=64)
-def law_of(time: Distribution, spacing: float, size: int) -> Law:
-    """On at most `size` multiples of the spacing from 0. A negative draw counts as 0."""
+@lru_cache(maxsize=32)
+def law_of(time: Distribution, spacing: float, size: int, skipped: int = 0) -> Law:
+    """On at most `size` multiples of the spacing, after `skipped`. A lower draw is raised to it."""
     if (atoms := time.atoms) is not None:
-        return _shared_out(atoms / spacing, 1 / len(atoms), spacing, size)
-    last = min(float(time.quantile(np.array(1 - NEGLIGIBLE))) / spacing + 3, size)
-    below, shortfall, _ = time.shortfall(np.arange(int(last) + 1) * spacing)
+        return _shared_out(atoms / spacing - skipped, 1 / len(atoms), spacing, size)
+    last = min(float(time.quantile(np.array(1 - NEGLIGIBLE))) / spacing + 3 - skipped, size)
+    below, shortfall, _ = time.shortfall((skipped + np.arange(int(last) + 1)) * spacing)
     # The chance of each point or a lower one is the mean of the true chance over the next cell.
     reached = np.clip(np.diff(shortfall) / spacing, below[:-1], below[1:])
     return Law(
@@ -133,15 +138,22 @@ def law_of(time: Distribution, spacing: float, size: int) -> Law:
 
 def plus(law: Law, time: Distribution, draws: int, spacing: float, top: float) -> Law:
     """With independent draws added. Only what lies up to `top` is kept."""
-    size = max(int((top - law.first) / spacing) + 2, 1)
     if not time.variance:
         return law._replace(first=law.first + draws * time.mean)
-    added = law_of(time, spacing, 2 ** math.ceil(math.log2(size)))
+    least, most = time.quantile(np.array((NEGLIGIBLE, 1 - NEGLIGIBLE))) / spacing
+    skipped = max(math.floor(least), 0)
+    first = law.first + draws * skipped * spacing
+    size = max(
+        int(min((top - first) / spacing, len(law.mass) + draws * (most - skipped + 3))) + 2, 1
+    )
+    if size > _LARGEST:
+        raise TooManyPointsError
+    added = law_of(time, spacing, 2 ** math.ceil(math.log2(size)), skipped)
     mass = repeated(law.mass, added.mass, draws, size)
     kept = np.flatnonzero(np.abs(mass) > NEGLIGIBLE / 1000)
     low, high = (kept[0], kept[-1] + 1) if len(kept) else (len(mass) - 1, len(mass))
     return Law(
-        law.first + low * spacing,
+        first + low * spacing,
         mass[low:high],
         law.slack + draws * added.slack,
         law.moved + draws * added.moved,
@@ -149,6 +161,8 @@ def plus(law: Law, time: Distribution, draws: int, spacing: float, top: float) -
 
 
 def not_before(law: Law, time: float, spacing: float) -> Law:
+    if law.first >= time:
+        return law
     places = (law.first - time) / spacing + np.arange(len(law.mass))
     raised = _shared_out(np.maximum(places, 0.0), law.mass, spacing, 2**40)
     return Law(time, raised.mass, law.slack + raised.slack, law.moved + raised.moved)

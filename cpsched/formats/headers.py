@@ -85,12 +85,22 @@ SCHEDULE = _vocabulary(
     end_date="",
     mode="",
 )
+LOG = _vocabulary(
+    part="partno partnumber partid partname item itemno article material product sku job",
+    family="partfamily productfamily setupfamily",
+    operation=f"{_OPERATION} operationname stepno",
+    machine=_MACHINE,
+    duration="actualduration actualtime actual processingtime runtime elapsed time minutes hours",
+    start="actualstart starttime started startdate begin",
+    end="actualend actualfinish endtime finish finishtime finished enddate",
+    quantity="qty units quantitydone",
+)
 SHEETS = _vocabulary(
     jobs="job orders order", operations="routing routings", machines="machine resources lines",
     shifts="shift", setups="setup setuptimes changeovers", objective="objectives",
     settings="options", schedule="plan progress", help="readme notes",
 )  # fmt: skip
-_ALL = JOBS | MACHINES | SHIFTS | SETUPS | OBJECTIVE | SETTINGS | SCHEDULE
+_ALL = JOBS | MACHINES | SHIFTS | SETUPS | OBJECTIVE | SETTINGS | SCHEDULE | LOG
 
 
 def unit_named(word: object) -> str | None:
@@ -103,6 +113,8 @@ def split_unit(header: object) -> tuple[str, int | None]:
     remark = re.search(r"[(\[]\s*(?:in )?(\w+)\.?\s*[)\]]", text)
     if remark and (unit := unit_named(remark[1])):
         return plain(text), UNIT_SECONDS[unit]
+    if plain(text) in UNIT_SECONDS:
+        return plain(text), UNIT_SECONDS[plain(text)]
     suffix = re.fullmatch(r"(.+?)(?:[ _]in)?[ _](\w+)", text)
     if plain(text) not in _ALL and suffix and (unit := unit_named(suffix[2])):
         return plain(suffix[1]), UNIT_SECONDS[unit]

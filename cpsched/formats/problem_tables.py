@@ -22,7 +22,7 @@ _SETTINGS = ("name", "start", "time_unit", "batch_completion")
 def tables_document(sheets: list[Sheet], options: ReadOptions) -> dict[str, Any]:
     roles = _roles(sheets, options)
     document: dict[str, Any] = {}
-    options = _with_settings(roles.get("settings"), options, document)
+    given, options = options, _with_settings(roles.get("settings"), options, document)
     tables = [
         Table(sheet, headers.JOBS, ("job",), options)
         for role in ("jobs", "operations")
@@ -34,6 +34,7 @@ def tables_document(sheets: list[Sheet], options: ReadOptions) -> dict[str, Any]
     if units and options.time_unit is None:
         options.time_unit = next(name for name, size in UNIT_SECONDS.items() if size == units[0])
         options.note(f"Times are in {options.time_unit}, as the header says.")
+    given.time_unit = options.time_unit
     machines = _machines(roles["machines"][0], options) if "machines" in roles else {}
     reader = JobReader(Names(machines), bool(machines))
     for table in tables:

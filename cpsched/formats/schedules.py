@@ -1,7 +1,8 @@
 """Schedules and progress, from files, tables, rows and sequences."""
 
+import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -44,6 +45,23 @@ def read_schedule(problem: Problem, source: Any, options: ReadOptions) -> Schedu
     if not schedule and any(job.rejection_cost is None for job in problem.jobs):
         raise InputError("the schedule is empty; give one with a row for each operation")
     return schedule
+
+
+def read_policies(
+    problem: Problem, given: Any, known: Collection[str]
+) -> dict[str, Schedule | None]:
+    """By name: None for a known policy, and the schedule of a fixed plan."""
+    if is_path(given) or is_frame(given) or isinstance(given, Result | Mapping):
+        given = [given]
+    policies: dict[str, Schedule | None] = {}
+    folded = {name.casefold() for name in known}
+    for item in given or ():
+        if isinstance(item, str) and (item.casefold() in folded or not os.path.exists(item)):
+            policies[fields.spelt_as_known(item, "policy", known)] = None
+        else:
+            name = str(item) if is_path(item) else f"plan {len(policies) + 1}"
+            policies[name] = read_schedule(problem, item, ReadOptions())
+    return policies
 
 
 def read_progress(problem: Problem, source: Any, options: ReadOptions) -> Rows:

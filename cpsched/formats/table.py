@@ -14,7 +14,17 @@ from cpsched.problem.dates import UNIT_SECONDS
 from cpsched.problem.errors import InputError, shown
 
 Value = TypeVar("Value")
-_NAME_COLUMNS = ("job", "machine", "family", "before", "after", "term", "setting", "distribution")
+_NAME_COLUMNS = (
+    "job",
+    "part",
+    "machine",
+    "family",
+    "before",
+    "after",
+    "term",
+    "setting",
+    "distribution",
+)
 _HEADER_WITHIN = 30
 
 

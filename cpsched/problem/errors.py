@@ -34,6 +34,11 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def listed(values: Iterable[object], most: int = 12) -> str:
+    texts = list(map(shown, values))
+    return ", ".join(texts[:most]) + f" and {len(texts) - most:,} more" * (len(texts) > most)
+
+
 def suggestion(word: object, known: Iterable[str]) -> str:
     """The mend for an unknown name: its nearest neighbour, or the choices."""
     choices = list(known)
@@ -42,5 +47,5 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(word)[:200], choices[:2000], n=1)
     if close:
         return f"did you mean {shown(close[0])}?"
-    listed = ", ".join(choice[:40] for choice in choices[:24])
-    return f"use one of: {listed}{', ...' if len(choices) > 24 else ''}"
+    some = ", ".join(choice[:40] for choice in choices[:24])
+    return f"use one of: {some}{', ...' if len(choices) > 24 else ''}"

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from importlib import resources
 
 from cpsched.report import charts, rows, shapes
-from cpsched.report.plain import number, percent
+from cpsched.report.plain import number
 from cpsched.report.shapes import Picture
 from cpsched.report.svg import escaped
 from cpsched.report.verdicts import (
     class_counts,
     conflict_reasons,
+    gaps,
     left_out,
     objective_in_words,
     verdict,
@@ -90,7 +91,7 @@ def _figures(result: Result, picture: Picture) -> str:
     figures = {
         objective_in_words(dict(picture.problem.objective)): number(result.objective),
         "lower bound": number(result.lower_bound),
-        "gap": percent(result.gap),
+        **gaps(result),
         "evaluation": result.evaluation.get("method", "-"),
     }
     if any(row["due"] is not None for row in picture.jobs):

@@ -1,28 +1,25 @@
 """Short summaries, as lines of plain text."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from cpsched.evaluation.evaluator import Evaluation
 from cpsched.evaluation.quote import Quote
 from cpsched.problem.data import Problem
 from cpsched.problem.schedule import Schedule
 from cpsched.report import rows
-from cpsched.report.plain import counted, number, percent, table
+from cpsched.report.plain import counted, number, table
 from cpsched.report.verdicts import (
     class_counts,
     conflict_reasons,
+    gaps,
     left_out,
     objective_in_words,
     verdict,
 )
 from cpsched.solving.comparison import Comparison
-from cpsched.solving.policies import Simulation
 from cpsched.solving.result import Result
 from cpsched.verification.findings import Verification
-
-if TYPE_CHECKING:
-    from cpsched.studies.study import Study
 
 _MOST_ROWS = 150
 _ROWS_OF_MANY = 30
@@ -38,7 +35,8 @@ def heading(problem: Problem) -> str:
 
 def _value(objective: float | None, evaluation: Mapping[str, Any]) -> str:
     if evaluation["method"] == "exact":
-        return f"{number(objective)} (exact)"
+        error = evaluation.get("error")
+        return f"{number(objective)} (exact{f', to within {error:.1g}' if error else ''})"
     interval = f"95 %, {evaluation['samples']:,} samples"
     return f"{number(objective)} ± {number(evaluation['half_width'], 2)} (simulated: {interval})"
 
@@ -85,7 +83,7 @@ def result_lines(result: Result) -> list[str]:
         confidence = f"{sampled['confidence']:.0%} confidence, not proven"
         figures.append(("statistical bound", f"{number(sampled['value'])} ({confidence})"))
     if result.objective is not None:
-        figures.append(("gap", percent(result.gap)))
+        figures += gaps(result).items()
     if any(row["due"] is not None for row in result.job_rows):
         figures.append(("jobs", class_counts(result)))
     lines = [*_figures(figures), ""]
@@ -147,8 +145,10 @@ def verification_lines(verification: Verification) -> list[str]:
 
 
 def comparison_lines(comparison: Comparison) -> list[str]:
-    lines = [f"lower bound {number(comparison.lower_bound)} ({comparison.result.status})", ""]
-    lines += table(rows.comparison_rows(comparison))
+    lines = [f"lower bound {number(comparison.lower_bound)} ({comparison.result.status})"]
+    if comparison.result.statistical_bound:
+        lines += [f"{name} {gap}" for name, gap in gaps(comparison.result).items()]
+    lines += ["", *table(rows.comparison_rows(comparison))]
     return [*lines, *rows.unranked(comparison), "", rows.COMPARISON_KEY]
 
 
@@ -172,30 +172,3 @@ def quote_lines(quote: Quote) -> list[str]:
         f"{safe} must make the safe move to leave no job risky.",
         *["Simulated dates hold with 95 % confidence."] * simulated,
     ]
-
-
-def simulation_lines(simulation: Simulation) -> list[str]:
-    cells = [["policy", "tardy jobs (95 %)", f"difference from {simulation.rows[0]['name']}"]]
-    cells += [
-        [row["name"], f"{row['tardy_jobs']:.3f} ± {row['half_width']:.3f}", rows.difference(row)]
-        for row in simulation.rows
-    ]
-    runs = counted(simulation.replications, "replication")
-    return [*table(cells), "", f"{runs} in {simulation.seconds:.1f} s, shared by all policies."]
-
-
-def study_lines(study: "Study") -> list[str]:
-    from cpsched.studies.study import PROFILE_STEPS
-
-    gaps = [["method", "runs", "failed", "optimal", "mean gap", "worst gap", "mean seconds"]]
-    gaps += [
-        [row[key] for key in ("method", "runs", "failed", "optimal")]
-        + [percent(row["mean_gap"]), percent(row["worst_gap"]), number(row["mean_seconds"], 3)]
-        for row in study.summary()
-    ]
-    profile = [["within", *(f"{100 * step:g} %" for step in PROFILE_STEPS)]]
-    profile += [[name, *(f"{s:.2f}" for s in shares)] for name, shares in study.profile().items()]
-    title = "Performance profile: the share of problems solved this near to the best value"
-    errors = list(dict.fromkeys(row["error"] for row in study.rows if row["error"]))
-    failures = ["", "Failures:", *(f"  - {error}" for error in errors[:10])] if errors else []
-    return [*table(gaps), "", title, *table(profile), *failures]

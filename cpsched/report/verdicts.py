@@ -11,6 +11,13 @@ def objective_in_words(objective: dict[str, float]) -> str:
     return " + ".join(name if weight == 1 else f"{weight:g} {name}" for name, weight in terms)
 
 
+def gaps(result: Result) -> dict[str, str]:
+    if not (sampled := result.statistical_bound):
+        return {"gap": percent(result.gap)}
+    likely = f"{percent(result.statistical_gap)} (at {100 * sampled['confidence']:g} % confidence)"
+    return {"proven gap": percent(result.gap), "statistical gap": likely}
+
+
 def verdict(result: Result) -> str:
     if result.status == "infeasible":
         added = " and the added constraints" if result.constraints and not result.conflict else ""
@@ -28,8 +35,15 @@ def verdict(result: Result) -> str:
         value += f" ± {number(result.evaluation.get('half_width'), 2)} in simulation"
     return (
         f"This schedule scores {value}. None scores under {bound}, so a better one could save "
-        f"{percent(result.gap)} at most."
+        f"{percent(result.gap)} at most{_likely_saving(result)}."
     )
+
+
+def _likely_saving(result: Result) -> str:
+    if not (sampled := result.statistical_bound):
+        return ""
+    confidence = f"{100 * sampled['confidence']:g} % confidence"
+    return f", and with {confidence} no more than {percent(result.statistical_gap)}"
 
 
 def conflict_reasons(result: Result) -> list[str]:

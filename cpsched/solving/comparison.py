@@ -28,5 +28,6 @@ class Comparison:
         return {
             "status": self.result.status,
             "lower_bound": self.lower_bound,
+            **({"statistical_bound": own} if (own := self.result.statistical_bound) else {}),
             "methods": list(self.rows),
         }

@@ -1,17 +1,23 @@
 """Dispatching policies, compared over many replications of a dynamic shop."""
 
+import itertools
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from cpsched.evaluation.evaluator import checked_steps
 from cpsched.evaluation.simulation import Average
-from cpsched.numeric.shop import Shop
+from cpsched.numeric.shop import Plan, Shop
 from cpsched.problem import fields
 from cpsched.problem.data import Problem
-from cpsched.problem.errors import InputError
-from cpsched.problem.fields import spelt_as_known
+from cpsched.problem.distributions import Floats
+from cpsched.problem.errors import InputError, shown
+from cpsched.problem.schedule import Schedule
 from cpsched.solving.settings import Settings
 
 if TYPE_CHECKING:
@@ -41,33 +47,41 @@ class Simulation:
         }
 
 
+def _plan(shop: Shop, name: str, schedule: Schedule) -> Plan:
+    checked = checked_steps(shop.stated, schedule)
+    if broken := checked.violations:
+        raise InputError(f"the plan {shown(name)} cannot be run ({broken[0]}); mend it, or solve")
+    return shop.plan([step.entry for step in checked.steps])
+
+
 def simulate(
-    problem: Problem, policies: Sequence[str] | None, replications: int, settings: Settings
+    problem: Problem,
+    policies: Mapping[str, Schedule | None] | None,
+    replications: int,
+    settings: Settings,
 ) -> Simulation:
-    from cpsched.heuristics.policies.shop import POLICIES, DynamicShop, is_flow_shop
+    """`policies` has a schedule for each fixed plan, and None for each policy that reacts."""
+    from cpsched.heuristics.policies.shop import DynamicShop, is_flow_shop
 
     began, shop = time.monotonic(), Shop(problem)
     replications = fields.whole(replications, "the number of replications", 1)
-    default = ["SPT", "EDD", "FCFS", "ATC", "Moore-Hodgson"] + ["decomposition"] * is_flow_shop(
-        shop
-    )
-    names = list(
-        dict.fromkeys(spelt_as_known(name, "policy", POLICIES) for name in policies or default)
-    )
-    if "decomposition" in names and not is_flow_shop(shop):
+    default = ["SPT", "EDD", "FCFS", "ATC", "Moore-Hodgson"]
+    policies = policies or dict.fromkeys(default + ["decomposition"] * is_flow_shop(shop))
+    if "decomposition" in policies and not is_flow_shop(shop):
         raise InputError("the decomposition needs a flow shop, with one route for all; use a rule")
-    dynamic = DynamicShop(shop)
+    dynamic, names = DynamicShop(shop), list(policies)
+    chosen = [name if own is None else _plan(shop, name, own) for name, own in policies.items()]
     size = min(dynamic.block_size, 250)
     means, differences = ([Average() for _ in names] for _ in range(2))
 
-    def run_block(block: int) -> Any:
-        return dynamic.tardy_jobs(
-            names, settings.seed, block, min(size, replications - block * size)
-        )
+    def run_block(block: int) -> Floats:
+        futures = dynamic.futures(settings.seed, block, min(size, replications - block * size))
+        few = iter(lambda: list(itertools.islice(futures, 2 if "replan" in names else 25)), [])
+        return np.vstack(list(pool.map(partial(dynamic.tardy_jobs, chosen), few)))
 
     pool = ThreadPoolExecutor(settings.workers)
     try:
-        for counts in pool.map(run_block, range(-(-replications // size))):
+        for counts in map(run_block, range(-(-replications // size))):
             for column, (mean, difference) in enumerate(zip(means, differences, strict=True)):
                 mean.add(counts[:, column])
                 difference.add(counts[:, column] - counts[:, 0])

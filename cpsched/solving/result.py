@@ -65,6 +65,13 @@ class Result:
         return bool(self.entries or self.rejected)
 
     @property
+    def statistical_gap(self) -> float | None:
+        """The gap to `statistical_bound`, which holds with that bound's confidence only."""
+        if self.objective is None or not self.statistical_bound:
+            return None
+        return max(relative_gap(self.objective, self.statistical_bound["value"]), 0.0)
+
+    @property
     def own_cost(self) -> float:
         """The part of the objective that the user's constraints added."""
         return fields.number((self.constraints or {}).get("cost", 0.0), "the constraints' cost")

@@ -9,28 +9,25 @@ import click
 from loky import cpu_count, get_reusable_executor
 
 from cpsched.solving.warmup import compile_groups
-from soak import plants
+from soak import laws, plants
 from soak.checking import check, fault_of_version_0_1
 
 _BATCH = 100
-_CHECKS = {"papers": check, "plants": plants.check}
+_CHECKS = {"papers": check, "plants": plants.check, "laws": laws.check}
+_MIX = [*["papers"] * 19, *["plants"] * 5, "laws"]
 
 
 def _batch(seeds, only, fault, kind):
     warnings.simplefilter("error", RuntimeWarning)
     with fault_of_version_0_1() if fault else contextlib.nullcontext():
-        return [
-            run
-            for seed in seeds
-            for run in _CHECKS[kind or ("papers", "plants")[seed % 5 == 4]](seed, only)
-        ]
+        return [run for seed in seeds for run in _CHECKS[kind or _MIX[seed % 25]](seed, only)]
 
 
 @click.command(help=__doc__)
 @click.option("--count", default=100_000, show_default=True)
 @click.option("--first", default=0, help="The first seed.")
 @click.option("--only", help="One method, in place of one drawn for each problem.")
-@click.option("--kind", type=click.Choice(_CHECKS), help="By default, every fifth is a plant.")
+@click.option("--kind", type=click.Choice(_CHECKS), help="By default, a mix.")
 @click.option("--with-fault", is_flag=True, help="Put back the fault of version 0.1.")
 @click.option("--processes", default=cpu_count())
 def main(count, first, only, kind, with_fault, processes):

@@ -23,6 +23,8 @@ _COLUMNS = 6
 
 
 def _grid(shop: Shop, kinds: int) -> dict[str, Any]:
+    if not shop.shortest.all():
+        raise ValueError("a job takes no time")
     horizon = float(shop.shortest.sum() / shop.machine_count + shop.longest.max())
     unit, finest = (
         common_unit(np.unique(shop.duration[shop.eligible]).tolist()) or 0.0,

@@ -52,7 +52,7 @@ class SampleSearch:
             tree = SampleTree(
                 self.model, np.random.default_rng([self._seed, 3, number]), size, self._best()
             )
-            clock.charge(2e-4 * self.costs.shop.size)
+            clock.charge((3e-4 + 2e-6 * size) * self.costs.shop.size)
             tree.run(turn)
             if tree.found:
                 self._on_plan(tree.found)
@@ -68,11 +68,8 @@ class SampleSearch:
                     self._seconds.setdefault(size, []).append(
                         turn.elapsed if tree.is_solved else math.inf
                     )
-                if (
-                    len(known := self._bounds.get(size, [])) > 1
-                    and not tree.is_solved
-                    and not worthwhile(max(known))
-                ):
+                known = self._bounds.get(size, [])
+                if len(known) > 1 and not tree.is_solved and not worthwhile(max(known)):
                     return
 
     def _next_size(self, left: float) -> int:
@@ -80,9 +77,12 @@ class SampleSearch:
         taken = self._seconds.get(self._size, [])
         if self._allowed == math.inf:
             self._allowed = 0.95 * left / _FEWEST_SAMPLES
-        elif len(taken) >= _FEWEST_SAMPLES and self._size * _GROWTH <= self._largest:
-            if 2 * _GROWTH * _FEWEST_SAMPLES * np.median(taken) < left:
-                self._size, self._allowed = self._size * _GROWTH, 0.8 * left / _FEWEST_SAMPLES
+        elif (
+            len(taken) >= _FEWEST_SAMPLES
+            and self._size * _GROWTH <= self._largest
+            and 2 * _GROWTH * _FEWEST_SAMPLES * np.median(taken) < left
+        ):
+            self._size, self._allowed = self._size * _GROWTH, 0.8 * left / _FEWEST_SAMPLES
         return self._size
 
     def bound(self) -> dict[str, Any] | None:

@@ -17,7 +17,7 @@ from cpsched.problem.length import Length
 
 MOST_CELLS = 3e7
 _POINTS = 4096
-_REACH = 6.0  # standard deviations, either way
+_REACH = 3.5  # standard deviations, either way. Stored witnesses rest on these two
 
 
 def most_labels(ticks: Any, labels: Any, room: float) -> float:
@@ -89,15 +89,13 @@ class EnvelopeFloors:
 
     def _remainder(self, length: Length, taken: float) -> tuple[int, Floats]:
         """The first point, and the masses from there on, of the length less `taken`."""
-        first, mass = 0, np.ones(1)
-        for time, draws in lattice.addends(length):
-            if not time.variance:
-                taken -= draws * time.mean
-                continue
-            low = math.floor(
-                float(time.quantile(np.array(lattice.NEGLIGIBLE / 10))) / self._spacing
-            )
-            edges = (low + np.arange(1, _POINTS)) * self._spacing
+        first, mass, addends = 0, np.ones(1), lattice.addends(length)
+        taken -= sum(draws * time.mean for time, draws in addends if not time.variance)
+        for time, draws in (addend for addend in addends if addend[0].variance):
+            shift, taken = taken / draws, 0.0
+            least = float(time.quantile(np.array(lattice.NEGLIGIBLE / 10)))
+            low = math.floor((least - shift) / self._spacing)
+            edges = (low + np.arange(1, _POINTS)) * self._spacing + shift
             below = (
                 time.shortfall(edges)[0]
                 if time.atoms is None
@@ -106,7 +104,7 @@ class EnvelopeFloors:
             mass = lattice.repeated(mass, np.diff(below, prepend=0.0, append=1.0), draws, _POINTS)
             first += draws * low
         mass[-1] += 1 - mass.sum()
-        return first + math.floor(-taken / self._spacing), mass
+        return first, mass
 
     def _envelopes(self, remainders: list[tuple[int, Floats]], layers: int) -> Floats:
         """By layer and point: no sum has a greater chance to be at most that. The first point

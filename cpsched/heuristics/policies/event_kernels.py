@@ -3,7 +3,15 @@
 import math
 from typing import NamedTuple
 
-from cpsched.heuristics.policies.policy_kernels import Floor, Known, Scratch, rank_queue
+from cpsched.heuristics.policies.policy_kernels import (
+    FIXED,
+    REPLAN,
+    Floor,
+    Known,
+    Scratch,
+    rank_queue,
+)
+from cpsched.heuristics.policies.replan_kernels import Agenda, add_job, plan_again
 from cpsched.numeric.shop import Ints
 from cpsched.problem.distributions import Floats
 from cpsched.runtime.jit import kernel
@@ -49,20 +57,45 @@ def _leave_queues(known: Known, floor: Floor, job: int) -> None:
 
 
 @kernel
-def _drop_overdue(known: Known, floor: Floor, future: Future, now: float) -> None:
+def _drop_overdue(known: Known, floor: Floor, future: Future, now: float) -> bool:
+    dropped = False
     for machine in range(len(floor.length)):
         for index in range(floor.length[machine] - 1, -1, -1):
-            if future.due[floor.queue[machine, index]] < now:
-                _leave_queues(known, floor, floor.queue[machine, index])
+            job = floor.queue[machine, index]
+            if future.due[job] < now:
+                _leave_queues(known, floor, job)
+                floor.unstarted[job], dropped = known.first[job + 1], True
+        job = floor.running[machine]
+        if job >= 0 and future.due[job] < now and floor.unstarted[job] < known.first[job + 1]:
+            floor.unstarted[job], dropped = known.first[job + 1], True
+    return dropped
+
+
+@kernel
+def _most_urgent(floor: Floor, machine: int) -> int:
+    job = floor.queue[machine, 0]
+    for other in floor.queue[machine, 1 : floor.length[machine]]:
+        job = other if floor.rank[other] < floor.rank[job] else job
+    return int(job)
+
+
+@kernel
+def _next_planned(floor: Floor, agenda: Agenda, machine: int) -> int:
+    """The job whose turn it is; -1 while the machine must wait for it."""
+    step = agenda.head[machine]
+    while step >= 0 and floor.unstarted[agenda.job_of[step]] > step:
+        step = agenda.head[machine] = agenda.after[step]
+    if step >= 0:
+        for job in floor.queue[machine, : floor.length[machine]]:
+            if floor.operation[job] == step:
+                return int(job)
+    return -1
 
 
 @kernel
 def _start(
-    known: Known, floor: Floor, future: Future, record: Record, machine: int, now: float
+    known: Known, floor: Floor, future: Future, record: Record, machine: int, job: int, now: float
 ) -> None:
-    job = floor.queue[machine, 0]
-    for other in floor.queue[machine, 1 : floor.length[machine]]:
-        job = other if floor.rank[other] < floor.rank[job] else job
     operation = floor.operation[job]
     pair = known.setup_group[machine], floor.last_family[machine], known.family[job]
     record.start[operation] = now
@@ -70,12 +103,19 @@ def _start(
     record.end[machine] += future.durations[future.duration_row[operation, machine]]
     floor.expected_end[machine] = now + known.setups[pair] + known.duration[operation, machine]
     floor.running[machine], floor.last_family[machine] = job, known.family[job]
+    floor.unstarted[job], floor.ready[job] = operation + 1, floor.expected_end[machine]
     _leave_queues(known, floor, job)
 
 
 @kernel
 def run_floor(
-    known: Known, floor: Floor, scratch: Scratch, future: Future, record: Record, policy: int
+    known: Known,
+    floor: Floor,
+    scratch: Scratch,
+    agenda: Agenda,
+    future: Future,
+    record: Record,
+    policy: int,
 ) -> None:
     """One replication. `record` must come filled with inf."""
     machines, arrived, jobs = len(floor.length), 0, len(future.release)
@@ -88,9 +128,12 @@ def run_floor(
             now = min(now, record.end[machine])
         if now == math.inf:
             return
+        known_before = arrived
         while arrived < jobs and future.release[future.arrival_order[arrived]] <= now:
             job = future.arrival_order[arrived]
             _join_queues(known, floor, job, known.first[job], now)
+            if policy == REPLAN:
+                add_job(known, agenda, job)
             arrived += 1
         for machine in range(machines):
             if record.end[machine] <= now:
@@ -99,13 +142,21 @@ def run_floor(
                     -1,
                     math.inf,
                 )
+                floor.ready[job] = floor.expected_end[machine] = now
                 if floor.operation[job] + 1 < known.first[job + 1]:
                     _join_queues(known, floor, job, floor.operation[job] + 1, now)
                 else:
                     record.completion[job] = now
-        _drop_overdue(known, floor, future, now)
+        dropped = _drop_overdue(known, floor, future, now)
+        if policy == REPLAN and (dropped or arrived > known_before):
+            plan_again(known, floor, agenda, now)
         for machine in range(machines):
             if floor.running[machine] < 0 and floor.length[machine]:
-                if floor.length[machine] > 1:
-                    rank_queue(known, floor, scratch, policy, machine, now)
-                _start(known, floor, future, record, machine, now)
+                if policy in (REPLAN, FIXED):
+                    job = _next_planned(floor, agenda, machine)
+                else:
+                    if floor.length[machine] > 1:
+                        rank_queue(known, floor, scratch, policy, machine, now)
+                    job = _most_urgent(floor, machine)
+                if job >= 0:
+                    _start(known, floor, future, record, machine, job, now)

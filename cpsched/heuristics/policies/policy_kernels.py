@@ -8,7 +8,7 @@ from cpsched.numeric.shop import Ints
 from cpsched.problem.distributions import Floats
 from cpsched.runtime.jit import kernel
 
-SPT, EDD, FCFS, ATC, MOORE_HODGSON, WSPT, MWP, WENG, PMWP, DECOMPOSITION = range(10)
+SPT, EDD, FCFS, ATC, MOORE_HODGSON, WSPT, MWP, WENG, PMWP, DECOMPOSITION, REPLAN, FIXED = range(12)
 LONGEST_EXACT_QUEUE = 10
 
 
@@ -26,6 +26,9 @@ class Known(NamedTuple):
     setup_group: Ints
     setups: Floats
     route: Ints  # the machines in order, in a flow shop
+    machines: Ints  # those that can run each operation, one operation after another
+    machines_from: Ints
+    variance_rate: Floats  # by job: the variance of its work, for each unit of it
 
 
 class Floor(NamedTuple):
@@ -40,6 +43,8 @@ class Floor(NamedTuple):
     last_family: Ints
     sequence_holds: Any  # by machine: no job has joined since the queue was last ranked
     rank: Floats  # by job; the least goes first
+    unstarted: Ints  # by job: its first operation yet to start; past its last if it is dropped
+    ready: Floats  # by job: when the operation that it is in should end
 
 
 class Scratch(NamedTuple):

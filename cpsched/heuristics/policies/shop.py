@@ -1,4 +1,4 @@
-"""Dynamic dispatch: jobs are unknown until they arrive, and machines never idle on purpose."""
+"""Dynamic dispatch: jobs are unknown until they arrive. Only a plan idles a machine on purpose."""
 
 import math
 from collections.abc import Iterator
@@ -7,8 +7,9 @@ import numpy as np
 
 from cpsched.heuristics.policies import policy_kernels as policies
 from cpsched.heuristics.policies.event_kernels import Future, Record, run_floor
+from cpsched.heuristics.policies.replan_kernels import Agenda
 from cpsched.numeric.sampling import duration_rows, setup_rows
-from cpsched.numeric.shop import Shop
+from cpsched.numeric.shop import Plan, Shop
 from cpsched.problem.distributions import Distribution, Floats
 from cpsched.problem.errors import InputError
 from cpsched.problem.features import FORMAT_1
@@ -26,6 +27,7 @@ POLICIES = {
     # In the printed objective 11 every assignment has the same due-date term, which leaves SPT.
     "LP": policies.SPT,
     "decomposition": policies.DECOMPOSITION,
+    "replan": policies.REPLAN,
 }
 _NO_DUE_DATE = 1e15
 
@@ -81,6 +83,10 @@ class DynamicShop:
             shop.setup_group,
             shop.setups,
             shop.duration[: shop.first[1]].argmin(axis=1).astype(np.int64),
+            np.nonzero(shop.eligible)[1].astype(np.int64),
+            np.concatenate(([0], shop.eligible.sum(axis=1).cumsum())).astype(np.int64),
+            np.add.reduceat(shop.variance.max(axis=1), shop.first[:-1])
+            / np.add.reduceat(shop.longest, shop.first[:-1]).clip(1e-12),
         )
         self._durations, self._duration_row = duration_rows(shop)
         self._setups, self._setup_row = setup_rows(shop)
@@ -122,7 +128,17 @@ class DynamicShop:
                 setups[row] = time.sample(rng, operations).clip(0)
             yield setups
 
-    def replay(self, policy: str, future: Future) -> Record:
+    def _agenda(self, policy: str | Plan) -> Agenda:
+        shop = self.shop
+        head, after = np.full(shop.machine_count, -1, np.int64), np.zeros(shop.size, np.int64)
+        for step in () if isinstance(policy, str) else policy.order[::-1].tolist():
+            machine = policy.machine[step]  # type: ignore[union-attr]
+            after[step], head[machine] = head[machine], step
+        (begin, end), counts = np.zeros((2, shop.size)), np.array([0, 0, 1], np.int64)
+        jobs, turns, best, placed = np.zeros((4, shop.size), np.int64)
+        return Agenda(head, after, shop.job_of, begin, end, jobs, turns, best, placed, counts)
+
+    def replay(self, policy: str | Plan, future: Future) -> Record:
         shop, machines, jobs = self.shop, self.shop.machine_count, self.shop.job_count
         floor = policies.Floor(
             np.zeros(jobs, np.int64),
@@ -134,18 +150,20 @@ class DynamicShop:
             np.zeros(machines, np.int64),
             np.zeros(machines, bool),
             np.zeros(jobs),
+            shop.first[:-1].copy(),
+            np.zeros(jobs),
         )
         record = Record(*(np.full(size, math.inf) for size in (shop.size, jobs, machines)))
         scratch = new_scratch(jobs, len(self._known.route))
-        run_floor(self._known, floor, scratch, future, record, POLICIES[policy])
+        code = POLICIES[policy] if isinstance(policy, str) else policies.FIXED
+        run_floor(self._known, floor, scratch, self._agenda(policy), future, record, code)
         return record
 
-    def tardy_jobs(self, policies_run: list[str], seed: int, block: int, size: int) -> Floats:
+    def tardy_jobs(self, policies_run: list[str | Plan], futures: list[Future]) -> Floats:
         """The weighted count, by replication and policy. All policies meet the same futures."""
         weights = np.array([job.weight for job in self.shop.problem.jobs])
 
-        def count(policy: str, future: Future) -> float:
+        def count(policy: str | Plan, future: Future) -> float:
             return float(weights @ (self.replay(policy, future).completion > future.due))
 
-        futures = self.futures(seed, block, size)
         return np.array([[count(policy, future) for policy in policies_run] for future in futures])

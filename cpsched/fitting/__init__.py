@@ -1,0 +1,1 @@
+"""Distributions from a log of actual times."""
