@@ -11,9 +11,9 @@ from cpsched.formats.encodings import decode
 from cpsched.formats.files import parse_json, read_bytes
 from cpsched.formats.headers import is_known_header
 from cpsched.formats.options import ReadOptions
-from cpsched.formats.problem_tables import tables_document
 from cpsched.formats.projects import is_project, project_document
 from cpsched.formats.sheets import Sheet, frame_sheet, text_sheet, workbook_sheets
+from cpsched.formats.shop_tables.document import tables_document
 from cpsched.problem import fields, limits
 from cpsched.problem.data import Problem
 from cpsched.problem.errors import InputError, located, shown

@@ -6,9 +6,9 @@ from typing import Any
 
 from cpsched.formats import headers
 from cpsched.formats.cells import name_of
-from cpsched.formats.job_table import JobReader, Names, read_time
 from cpsched.formats.options import ReadOptions
 from cpsched.formats.sheets import Sheet
+from cpsched.formats.shop_tables.jobs import JobReader, Names, read_time
 from cpsched.formats.table import Table, find_header
 from cpsched.problem import limits
 from cpsched.problem.dates import UNIT_SECONDS

@@ -1,0 +1,1 @@
+"""A problem from a planner's tables."""
