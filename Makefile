@@ -4,10 +4,11 @@ BIN := .venv/bin
 .PHONY: demo test soak oldest lint wheel
 
 demo: .venv/installed
-	$(BIN)/cpsched solve data/egilmez-12.json
+	$(BIN)/cpsched solve data/plant.xlsx --time-limit 8 -o plan.html -o plan.xlsx
+	@echo "Open plan.html in a browser."
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -rs -n 2 --dist worksteal
 
 soak: .venv/installed-dev
 	cd tests && ../$(BIN)/python -m soak
@@ -28,7 +29,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e .
+	$(BIN)/python -m pip install -q --no-compile -e .
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python

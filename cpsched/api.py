@@ -13,13 +13,21 @@ from cpsched.formats.logs import read_log
 from cpsched.formats.options import ReadOptions
 from cpsched.formats.reading import read_problem, result_in
 from cpsched.formats.reading import read_result as _read_result
-from cpsched.formats.schedules import read_moment, read_policies, read_progress, read_schedule
+from cpsched.formats.schedules import (
+    read_moment,
+    read_policies,
+    read_previous,
+    read_progress,
+    read_schedule,
+    rows_for,
+)
 from cpsched.problem import fields
 from cpsched.problem.builder import Model
 from cpsched.problem.data import Problem
-from cpsched.problem.errors import CertificateError, InputError, located, shown
-from cpsched.problem.schedule import Schedule
-from cpsched.problem.variants import with_objective, with_service_level
+from cpsched.problem.errors import CertificateError, InputError, located, shown, warnings_first
+from cpsched.problem.past.account import finished_jobs
+from cpsched.problem.schedule import Schedule, parse_schedule
+from cpsched.problem.variants import with_notes, with_objective, with_service_level
 from cpsched.solving.result import Result
 from cpsched.solving.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings, available_cores
 
@@ -53,6 +61,12 @@ def read(
     date_order: str | None = None,
     encoding: str | None = None,
     history: Any = None,
+    time_zone: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    time_per: str | None = None,
+    wide: str | None = None,
+    skip_hidden: bool = False,
+    previous: Result | None = None,
     on_note: Callable[[str], None] | None = None,
 ) -> Problem:
     """A problem from a file, a folder, a document, a DataFrame or a dict of DataFrames.
@@ -71,11 +85,20 @@ def read(
         date_order: "dmy" or "mdy", where a table leaves it unclear.
         encoding: Of a text file, such as cp1254.
         history: A log of actual times, as `fit` takes it, whose fits replace the durations.
-        on_note: Is called with each thing that was assumed or ignored.
+        time_zone: Of dates that have none, such as Europe/Berlin or +07:00.
+        columns: What each of some headers is, as in {"Auftrag": "job", "Notiz": "ignore"}.
+        time_per: "unit" (the default) or "lot": what a table's times are for.
+        wide: "route" or "choice", for a table with a column for each machine.
+        skip_hidden: Leave out a workbook's hidden sheets, rows and columns.
+        previous: An earlier plan, whose finished jobs a table may still name as predecessors.
+        on_note: Is called with each thing that was assumed or ignored, as in `Problem.notes`.
     """
+    notes: list[str] = []
     options = ReadOptions(
-        *(format, machines, start, time_unit, decimal, date_order, encoding, instance, due_factor),
-        on_note or (lambda _: None),
+        *(format, machines, start, time_unit, time_zone, decimal, date_order, encoding),
+        *(instance, due_factor, columns, time_per, wide, skip_hidden),
+        finished_jobs(previous.problem, previous.options.get("replan")) if previous else (),
+        notes.append,
     )
     if isinstance(source, Model | Problem):
         problem = source.build() if isinstance(source, Model) else source
@@ -86,15 +109,17 @@ def read(
     if history is not None:
         from cpsched.fitting.applying import with_logged_times
 
-        own_unit = problem.calendar.unit if problem.calendar else options.time_unit
-        log = read_log(history, replace(options, time_unit=own_unit))
+        log = read_log(history, options.on(problem.calendar, problem.unit or options.time_unit))
         with located("the history"):
             problem = with_logged_times(problem, log, options.note)
     if objective is not None:
         problem = with_objective(
             problem, {objective: 1} if isinstance(objective, str) else objective
         )
-    return problem if service_level is None else with_service_level(problem, service_level)
+    problem = problem if service_level is None else with_service_level(problem, service_level)
+    for note in warnings_first(notes) if on_note else ():
+        on_note(note)  # type: ignore[misc]
+    return with_notes(problem, notes)
 
 
 def fit(
@@ -104,6 +129,7 @@ def fit(
     decimal: str | None = None,
     date_order: str | None = None,
     encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> "Fit":
     """A distribution for each part, operation and machine in a log of actual times.
 
@@ -113,17 +139,17 @@ def fit(
         decimal: As for `read`.
         date_order: As for `read`.
         encoding: As for `read`.
+        columns: As for `read`.
     """
     from cpsched.fitting.fit import calibration, group_rows
     from cpsched.fitting.groups import Groups
     from cpsched.fitting.summary import Fit
 
     notes: list[str] = []
-    options = ReadOptions(
-        None, None, None, time_unit, decimal, date_order, encoding, note=notes.append
-    )
+    options = ReadOptions(time_unit=time_unit, columns=columns, note=notes.append)
+    options = replace(options, decimal=decimal, date_order=date_order, encoding=encoding)
     groups = Groups(read_log(log, options, "minutes").actuals)
-    return Fit(tuple(group_rows(groups)), calibration(groups), tuple(notes))
+    return Fit(tuple(group_rows(groups)), calibration(groups), warnings_first(notes))
 
 
 def read_result(source: PathLike | Mapping[str, Any] | Result) -> Result:
@@ -202,6 +228,7 @@ def solve(
     for rule in (rule for rule in rules if not callable(rule)):
         raise InputError(f"the constraint {shown(rule)} is not a function; give one that takes cp")
     start = result_in(warm_start)
+    start = start and replace(start, entries=rows_for(stated, start))
     if warm_start is not None and not (start and start.has_schedule):
         start = Result("feasible", entries=read_schedule(stated, warm_start, ReadOptions()))
     options = {} if service_level is None else {"service_level": service_level}
@@ -246,7 +273,11 @@ def evaluate(
 
     stated, seed = read(problem), fields.whole(seed, "the seed", 0, 2**53)
     samples = None if samples is None else fields.whole(samples, "samples", 1)
-    return run(stated, read_schedule(stated, schedule, ReadOptions()), seed=seed, samples=samples)
+    notes = list(stated.notes)
+    rows = read_schedule(stated, schedule, ReadOptions(note=notes.append))
+    return replace(
+        run(stated, rows, seed=seed, samples=samples), reading_notes=warnings_first(notes)
+    )
 
 
 def verify(
@@ -271,7 +302,8 @@ def verify(
     from cpsched.verification.verify import verify as run
 
     settings = _settings(workers, time_limit=time_limit)
-    return run(read(problem), read_result(result), settings if reprove else None, strict)
+    claims = read_result(result)
+    return run(read(problem, previous=claims), claims, settings if reprove else None, strict)
 
 
 def heuristic(
@@ -355,7 +387,7 @@ def quote(
 
 def replan(
     problem: ProblemLike,
-    previous: PathLike | Mapping[str, Any] | Result,
+    previous: Any,
     now: float | str | datetime,
     *,
     progress: Any = None,
@@ -367,10 +399,9 @@ def replan(
 
     Args:
         problem: Today's problem, with any new jobs and shifts.
-        previous: The earlier result, its document, or the path of its file.
+        previous: The earlier result, its document or its file; or a table of that plan.
         now: The present time, or date.
-        progress: A row for each operation that has started. By default the shop has kept to the
-            plan.
+        progress: Rows for the operations that have started. By default the shop kept to the plan.
         move_penalty: The cost of changing a planned operation's machine or start.
         inherit: Take the objective and the service level from the previous result.
         settings: Those of `solve`.
@@ -378,21 +409,25 @@ def replan(
     from cpsched.problem.history import with_history
     from cpsched.solving.replan import carried_over, history_options, inherited_objective
 
-    level, earlier = settings.pop("service_level", None), read_result(previous)
-    objective = None
-    if inherit:
-        level = earlier.options.get("service_level") if level is None else level
-        objective = inherited_objective(earlier)
-    stated = read(problem, objective=objective, service_level=level)
-    rows = None if progress is None else read_progress(stated, progress, ReadOptions())
-    history = history_options(stated, earlier, read_moment(stated, now), rows, move_penalty)
-    current = with_history(stated, **history)
+    level, stored = settings.pop("service_level", None), result_in(previous)
+    objective, notes = None, list[str]()
+    if inherit and stored:
+        level = stored.options.get("service_level") if level is None else level
+        objective = inherited_objective(stored)
+    stated = read(problem, objective=objective, service_level=level, previous=stored)
+    cells = ReadOptions(note=notes.append)
+    earlier = stored or read_previous(stated, previous, cells)
+    rows = None if progress is None else read_progress(stated, progress, cells)
+    present = read_moment(stated, now, cells)
+    history = history_options(stated, earlier, present, rows, move_penalty, notes.append)
+    current = with_notes(with_history(stated, **history), notes)
     chosen = {"replan": history, "service_level": level, "objective": objective}
     options = {key: value for key, value in chosen.items() if value is not None}
     if report := settings.get("on_improvement"):
         settings["on_improvement"] = lambda result: report(replace(result, options=options))
     if settings.get("warm_start") is None:
-        settings["warm_start"] = carried_over(current, earlier.entries, earlier.rejected)
+        planned = parse_schedule(history["previous"])
+        settings["warm_start"] = carried_over(current, planned, earlier.rejected)
     with _remembering(options):
         return replace(solve(current, **settings), options=options)
 

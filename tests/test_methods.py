@@ -205,7 +205,8 @@ def test_every_field_of_a_problem_belongs_to_a_feature():
     classes = data.Problem, data.Machine, data.Job, data.Operation
     fields = {field.name for kind in classes for field in dataclasses.fields(kind)}
     owned = {name for feature in FEATURES.values() for name in feature.fields}
-    assert fields - core - {"origin", "legacy"} == owned
+    labels = {"id", "title", "part", "step", "time_unit", "reading"}
+    assert fields - core - labels - {"origin", "legacy"} == owned
 
 
 def test_a_new_feature_rules_out_every_method_and_the_checker(monkeypatch):

@@ -142,7 +142,11 @@ def test_a_folder_and_a_workbook_hold_the_same_shop(tmp_path):
 
 def test_the_template_converts_and_is_never_overwritten(command):
     command("template", "shop.xlsx")
-    assert len(json.loads(command("convert", "shop.xlsx"))["jobs"]) == 3
+    command("convert", "shop.xlsx", "shop.json")
+    assert len(json.loads(Path("shop.json").read_text())["jobs"]) == 3
+    assert not any(
+        note.startswith(("Warning", "Ignored")) for note in cpsched.read("shop.xlsx").notes
+    )
     assert "exists" in command("template", "shop.xlsx", status=2)
 
 

@@ -1,4 +1,4 @@
-"""The commands that judge a schedule: evaluate, verify and quote."""
+"""The commands that judge and do not search: check, evaluate, verify and quote."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -26,6 +26,23 @@ def _problem_and_schedule(console: Any, problem: Path, schedule: Path) -> tuple[
 
 @click.command()
 @shared.problem
+@shared.as_json
+@shared.reading
+def check(problem: Path, **options: Any) -> None:
+    """Show how a file is understood, without solving.
+
+    It lists each column's meaning, the first jobs, and each machine's load against its hours.
+    """
+    from cpsched.cli.console import Console
+    from cpsched.report.inspection import inspection_document, inspection_lines
+
+    console = Console(options)
+    stated = console.problem(problem)
+    console.show(inspection_document(stated) if console.as_json else {}, inspection_lines(stated))
+
+
+@click.command()
+@shared.problem
 @click.argument("schedule", type=shared.PATH)
 @shared.seed
 @click.option("--samples", type=int, help="For a simulation.  [default: until within 0.3 %]")
@@ -44,6 +61,7 @@ def evaluate(problem: Path, schedule: Path, service_level: float | None, **optio
     console = Console(options)
     stated, entries = _problem_and_schedule(console, problem, schedule)
     evaluation = api.evaluate(api.read(stated, service_level=service_level), entries, **options)
+    evaluation = replace(evaluation, reading_notes=tuple(console.told))
     lines = [terminal.heading(stated), *terminal.evaluation_lines(evaluation, entries)]
     console.show(evaluation.to_dict(), lines)
     raise SystemExit(0 if evaluation.feasible else 1)

@@ -22,7 +22,17 @@ from cpsched.solving.result import Result, relative_gap
 
 READING = (
     *("objective", "machines", "start", "time_unit", "decimal", "date_order", "encoding"),
-    *("format", "instance", "due_factor", "history"),
+    *(
+        "format",
+        "instance",
+        "due_factor",
+        "history",
+        "time_zone",
+        "columns",
+        "time_per",
+        "wide",
+        "skip_hidden",
+    ),
 )
 
 
@@ -33,14 +43,20 @@ class Console:
         self.as_json = options.pop("as_json", False)
         self.verbose = options.pop("verbose", False)
         given = {key: options.pop(key, None) for key in READING}
-        self.reading = {key: value for key, value in given.items() if value is not None}
+        self.reading = {
+            key: value for key, value in given.items() if value is not None and value is not False
+        }
+        self.told: list[str] = []
         self._notes_aside = quiet or self.as_json
         self._drawn = 0.0
 
     def note(self, text: str) -> None:
-        click.echo(printable(text), err=self._notes_aside)
+        if text not in self.told:
+            self.told.append(text)
+            click.echo(printable(text), err=self._notes_aside)
 
     def show(self, document: dict[str, Any], lines: Iterable[str]) -> None:
+        lines = (line for line in lines if line not in self.told)
         text = json_text(document) if self.as_json else "\n".join(map(printable, lines)) + "\n"
         click.echo(text, nl=False)
 
@@ -49,18 +65,29 @@ class Console:
         remembered = result.options.get("read") if result else None
         if isinstance(remembered, Mapping):
             known = {key: value for key, value in remembered.items() if key in READING}
-            notes: list[str] = []
+            if "columns" in self.reading:
+                self.reading["columns"] = {**known.get("columns", {}), **self.reading["columns"]}
             with contextlib.suppress(InputError, TypeError, AttributeError):
-                problem = api.read(path, on_note=notes.append, **known | self.reading)
+                problem = api.read(path, previous=result, on_note=self.note, **known | self.reading)
                 self.reading = known | self.reading
-                for text in notes:
-                    self.note(text)
                 return problem
-        return api.read(path, on_note=self.note, **self.reading)
+            with contextlib.suppress(TypeError, AttributeError):
+                return self._read_plainly(path, result, known)
+        return api.read(path, previous=result, on_note=self.note, **self.reading)
+
+    def _read_plainly(self, path: Path, result: Result | None, known: dict[str, Any]) -> Problem:
+        """A JSON file needs none of the options of the table that it was made from."""
+        with contextlib.suppress(InputError):
+            problem = api.read(path, previous=result, **self.reading)
+            if not problem.reading.columns:
+                return api.read(path, previous=result, on_note=self.note, **self.reading)
+        return api.read(path, previous=result, on_note=self.note, **known | self.reading)
 
     def cell_options(self) -> ReadOptions:
-        cells = {key: self.reading.get(key) for key in ("decimal", "date_order", "encoding")}
-        return ReadOptions(**cells, note=self.note)
+        keys = "decimal", "date_order", "encoding", "columns", "skip_hidden"
+        return ReadOptions(
+            **{k: self.reading[k] for k in keys if k in self.reading}, note=self.note
+        )
 
     def schedule(self, problem: Problem, path: Path) -> Schedule:
         return read_schedule(problem, path, self.cell_options())
@@ -131,4 +158,4 @@ class Outputs:
             if is_empty and kind in IMAGES:
                 click.echo(printable(f"{path} was not written: there is no schedule."), err=True)
             else:
-                save(item, path, kind)
+                save(item, path, kind, final)

@@ -39,7 +39,14 @@ def cli() -> None:
 
 
 for _command in (
-    *(planning.solve, checking.evaluate, checking.verify, planning.compare, checking.quote),
+    *(
+        checking.check,
+        planning.solve,
+        checking.evaluate,
+        checking.verify,
+        planning.compare,
+        checking.quote,
+    ),
     *(planning.replan, files.report, files.template, files.fit, files.convert, files.generate),
     *(experiments.simulate, experiments.study, files.compile_kernels),
 ):

@@ -31,7 +31,23 @@ def _objective(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) ->
     return weights or None
 
 
+def _columns(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> Any:
+    for text in (text for text in texts if not all(text.rpartition("="))):
+        raise click.BadParameter(f"{text!r} is not HEADER=MEANING, as in 'Auftrag=job'")
+    return {
+        text.rpartition("=")[0].strip(): text.rpartition("=")[2].strip() for text in texts
+    } or None
+
+
 table_cells = _together(
+    click.option(
+        "--column",
+        "columns",
+        metavar="HEADER=MEANING",
+        multiple=True,
+        callback=_columns,
+        help="What a column is, or ignore. May be repeated.",
+    ),
     click.option("--decimal", metavar="point|comma", help="The decimal mark, where it is unclear."),
     click.option("--date-order", metavar="dmy|mdy", help="Day or month first, where unclear."),
     click.option("--encoding", metavar="NAME", help="A text file's encoding, such as cp1254."),
@@ -47,6 +63,12 @@ reading = _together(
     click.option("--machines", type=int, help="Identical machines, for a table that names none."),
     click.option("--start", metavar="DATE", help="When time 0 is, so that times may be dates."),
     click.option("--time-unit", metavar="UNIT", help="seconds, minutes, hours, days or weeks."),
+    click.option("--time-zone", metavar="ZONE", help="Such as Europe/Berlin or +07:00."),
+    click.option("--time-per", metavar="lot|unit", help="What times are for.  [default: unit]"),
+    click.option("--wide", metavar="route|choice", help="The table has a column for each machine."),
+    click.option(
+        "--skip-hidden", is_flag=True, default=None, help="Leave out hidden rows and sheets."
+    ),
     table_cells,
     click.option(
         "--history", metavar="LOG", help="Actual times, whose fits replace the durations."

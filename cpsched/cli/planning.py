@@ -100,21 +100,29 @@ def solve(problem: Path, **options: Any) -> None:
 def replan(problem: Path, previous: Path, now: str, progress: Path | None, **options: Any) -> None:
     """Plan again from the present, and leave the past alone.
 
-    PROBLEM is today's, with any new jobs and shifts. PREVIOUS is the earlier result.
+    PROBLEM is today's, with any new jobs and shifts. It may lack finished steps and jobs.
+    PREVIOUS is the earlier result, or a table of that plan.
     """
     from cpsched import api
     from cpsched.cli.console import Console, Outputs
-    from cpsched.formats.schedules import read_progress
+    from cpsched.formats.reading import result_in
+    from cpsched.formats.schedules import read_moment, read_previous, read_progress
+    from cpsched.problem.variants import with_notes
 
     console, outputs = Console(options), Outputs(options, [problem, progress])
-    earlier = api.read_result(previous)
-    if earlier.options.get("objective"):
-        console.reading.setdefault("objective", earlier.options["objective"])
-    if options["service_level"] is None:
-        options["service_level"] = earlier.options.get("service_level")
-    stated = console.problem(problem, earlier)
-    rows = progress and read_progress(stated, progress, console.cell_options())
-    _run(partial(api.replan, stated, earlier, now, progress=rows), console, outputs, options)
+    stored = result_in(previous)
+    if stored and stored.options.get("objective"):
+        console.reading.setdefault("objective", stored.options["objective"])
+    if stored and options["service_level"] is None:
+        options["service_level"] = stored.options.get("service_level")
+    stated, cells = console.problem(problem, stored), console.cell_options()
+    earlier = stored or read_previous(stated, previous, cells)
+    rows, present = (
+        progress and read_progress(stated, progress, cells),
+        read_moment(stated, now, cells),
+    )
+    search = partial(api.replan, with_notes(stated, console.told), earlier, present, progress=rows)
+    _run(search, console, outputs, options)
 
 
 @click.command()

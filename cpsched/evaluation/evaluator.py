@@ -42,10 +42,11 @@ class Evaluation:
     rejected: tuple[str, ...] = field(default=(), repr=False)
     limit_risks: tuple[dict[str, Any], ...] = field(default=(), repr=False)
     error: float | None = field(default=None, repr=False)  # the most that convolution can add
+    reading_notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return overtime_notes(self.overtime) + limit_notes(self.limit_risks)
+        return overtime_notes(self.overtime) + limit_notes(self.limit_risks) + self.reading_notes
 
     @property
     def feasible(self) -> bool:

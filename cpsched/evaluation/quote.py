@@ -1,5 +1,6 @@
 """The dates that a schedule lets a planner promise."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -70,6 +71,32 @@ def quote(problem: Problem, schedule: Schedule, service_level: float, seed: int 
     return Quote(level, tuple(dated_rows(rows, ("due", "promise"), problem.calendar)))
 
 
+def promises(
+    problem: Problem, schedule: Schedule, levels: Sequence[float]
+) -> dict[str, list[float]]:
+    """By job, the dates that `quote` gives at these levels. The schedule must be feasible."""
+    moved, steps, _ = checked_steps(problem, schedule)
+    valuation, origin = Valuation(moved, steps, 0, convolves=False), origin_between(problem, moved)
+    dates = {
+        index: [law.quantile(level) for level in levels]
+        for index, law in valuation.laws.items()
+        if law
+    }
+    if len(dates) < len(valuation.laws):
+        scenarios = _scenarios(valuation.run, 0)
+        ranks = [_assured_rank(scenarios.size, level) for level in levels]
+        for step, ends in scenarios.completions(valuation.run):
+            dates.setdefault(step.job_index, np.partition(ends, ranks)[ranks].tolist())
+    return {
+        problem.jobs[index].name: [origin + date for date in own] for index, own in dates.items()
+    }
+
+
+def _scenarios(run: Run, seed: int) -> Scenarios:
+    size = np.clip(min(2e7 / len(run.problem.jobs), 6e7 / len(run.steps)), 4000, 200_000)
+    return Scenarios(seed, _QUOTE_BLOCK, int(size))
+
+
 def _exact(
     problem: Problem, law: Completion, due: Distribution | None, level: float
 ) -> list[float]:
@@ -87,10 +114,8 @@ def _exact(
 
 
 def _simulated(run: Run, level: float, seed: int) -> dict[int, list[float]]:
-    problem, steps = run.problem, run.steps
-    size = int(np.clip(min(2e7 / len(problem.jobs), 6e7 / len(steps)), 4000, 200_000))
-    scenarios, figures = Scenarios(seed, _QUOTE_BLOCK, size), {}
-    rank, safe_rank = _assured_rank(size, level), _assured_rank(size, _SAFE_LEVEL)
+    problem, scenarios, figures = run.problem, _scenarios(run, seed), {}
+    rank, safe_rank = (_assured_rank(scenarios.size, own) for own in (level, _SAFE_LEVEL))
     for step, ends in scenarios.completions(run):
         late = np.maximum(scenarios.lateness(problem, step, ends), 0.0)
         figures[step.job_index] = [_kth(ends, rank), _kth(late, rank), _kth(late, safe_rank)]

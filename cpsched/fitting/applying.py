@@ -81,7 +81,8 @@ class _Matcher:
 
     def _way(self, job: Job, index: int, way: Mode, alike: bool) -> tuple[Mode, str]:
         name, family, machine = folded(job.name), folded(job.family), folded(way.machine)
-        own = self._by_part.get(name) or self._by_part.get(family, [])
+        labels = filter(None, (job.name, job.part, job.id, job.title, job.family))
+        own = next(filter(None, (self._by_part.get(folded(label)) for label in labels)), [])
         nameless = [key for key in self._by_part.get(None, ()) if key.family is None]
         for source, keys in (
             ("from the part's rows", own),
@@ -115,6 +116,9 @@ class _Matcher:
 def _of_step(keys: list[Key], job: Job, index: int, machine: str | None) -> list[Key]:
     """By the step's name, else by its place in the route, else by a machine that it alone has."""
     steps = {key.operation for key in keys}
+    for label in filter(None, (job.operations[index].step, job.operations[index].name)):
+        if folded(label) in steps:
+            return [key for key in keys if key.operation == folded(label)]
     if len(job.operations) == 1 == len(steps):
         return keys
     numbers = sorted((float(step), step) for step in steps if step and step.isdecimal())

@@ -135,18 +135,26 @@ def _single_machine(jobs: list[Document], *terms: str) -> Document:
 
 
 def _weighted_tardiness(lines: Lines, options: ReadOptions) -> Iterator[Document]:
-    """The file states no sizes. It has 125 instances or, if the format is named, perhaps one."""
+    """The file states no sizes. It has 125 instances or one."""
     numbers = [number for line in lines for number in line]
-    whole_file = len(numbers) % (3 * _TARDINESS_INSTANCES) == 0
-    _expect(
-        whole_file or (options.format and len(numbers) % 3 == 0), "times, weights and due dates"
-    )
-    size = len(numbers) // (3 * _TARDINESS_INSTANCES if whole_file else 3)
+    _expect(len(numbers) % 3 == 0, "times, weights and due dates")
+    size, rest = divmod(len(numbers), 3 * _TARDINESS_INSTANCES)
+    weights = [number for k, number in enumerate(numbers) if size and k // size % 3 == 1]
+    if rest or size < 3 or not (size >= 10 or 1 <= min(weights) <= max(weights) <= 10):
+        _expect(options.format or len(lines) in (1, 3), "one instance has one line, or three")
+        size = len(numbers) // 3
     for begin in range(0, len(numbers), 3 * size):
         times, weights, dates = (
             numbers[begin + k * size : begin + (k + 1) * size] for k in range(3)
         )
-        _expect(options.format or (size > 2 and 1 <= min(weights) <= max(weights) <= 10), "weights")
+        _expect(
+            options.format
+            or (
+                size > 2 + 5 * (len(numbers) == 3 * size)
+                and 1 <= min(weights) <= max(weights) <= 10
+            ),
+            "weights",
+        )
         rows = zip(times, weights, dates, strict=True)
         yield _single_machine(
             [{"duration": p, "weight": w, "due": d} for p, w, d in rows], "total_tardiness"
@@ -220,6 +228,8 @@ def benchmark_document(text: str, options: ReadOptions) -> Document:
         1 if options.instance is None else options.instance, "--instance", 1, len(documents)
     )
     chosen = f", instance {number} of {len(documents)} (--instance)" if len(documents) > 1 else ""
+    if name == "weighted-tardiness":
+        chosen += f", with {len(documents[0]['jobs'])} jobs"
     if name == "common-due-date":
         chosen += f", due date {documents[number - 1]['jobs'][0]['due']} (--due-factor)"
     options.note(f"Read in the {name} format{chosen}.")

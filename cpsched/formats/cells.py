@@ -2,15 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta, tzinfo
+from datetime import date, datetime, time, timedelta
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from cpsched.problem.errors import InputError, shown
 
 BLANKS = frozenset(("-", "\u2013", "\u2014", "na", "n/a", "none", "null"))
+ERRORS = frozenset(("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!"))
+ERRORS |= {"#CALC!", "#NV", "#BEZUG!", "#WERT!", "#ZAHL!", "#ERROR!"}
 _GROUP_SPACES = re.compile(r"(?<=\d)[ '\u2019\xa0\u202f\u2009](?=\d{3}(?!\d))")
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBERS = {
@@ -32,6 +34,12 @@ _NAMED_MONTHS = [
 ]
 
 
+class Unreadable(NamedTuple):
+    """A cell that is an error only if it is needed."""
+
+    reason: str
+
+
 @dataclass
 class Conventions:
     """A table's decimal mark and order of day and month; None where nothing settles it."""
@@ -39,7 +47,6 @@ class Conventions:
     decimal: str | None = None
     day_first: bool | None = None
     point_is_decimal: bool = True  # whether 1.234 is safe to read with no other evidence
-    zone: tzinfo | None = None
 
     def learn(self, cells: Iterable[Any]) -> None:
         """Take what the options leave open from the cells that can be read in one way only."""
@@ -57,6 +64,15 @@ class Conventions:
             self.decimal = marks.pop()
         if self.day_first is None and len(orders) == 1:
             self.day_first = orders.pop()
+
+    def may_group_thousands(self, columns: Iterable[set[Any]]) -> str | None:
+        """A cell such as 1.100 in a column that has the likes of 950, if nothing settles it."""
+        for column in () if self.decimal else columns:
+            texts = sorted(cell for cell in column if isinstance(cell, str))
+            if any(len(text) == 3 and text.isdigit() and text[0] != "0" for text in texts):
+                for text in filter(_TWO_WAYS.fullmatch, texts):
+                    return text if "." in text else None
+        return None
 
     def number(self, cell: Any) -> float:
         value: Any = self._typed_number(cell) if isinstance(cell, str) else cell
@@ -87,9 +103,6 @@ class Conventions:
         value = self._typed_date(cell) if isinstance(cell, str) else cell
         if not isinstance(value, datetime):
             return datetime.combine(value, time()) if isinstance(value, date) else None
-        if value.tzinfo:
-            self.zone = self.zone or value.tzinfo
-            return value.astimezone(self.zone).replace(tzinfo=None)
         return value
 
     def _typed_date(self, text: str) -> datetime | None:
@@ -131,14 +144,30 @@ class Conventions:
             raise InputError(f"{text!r} is no real date; correct it, or set --date-order") from None
 
 
-def clock_seconds(cell: Any) -> float | None:
-    """The length of a time such as 1:30, read as hours and minutes; None for any other cell."""
+def clock_seconds(cell: Any, form: str | None = None) -> float | None:
+    """The length of a time such as 1:30, in hours and minutes unless its `form` is like mm:ss."""
     if isinstance(cell, timedelta):
         return cell.total_seconds()
     if isinstance(cell, time):
         return cell.hour * 3600 + cell.minute * 60 + cell.second + cell.microsecond / 1e6
     parts = re.fullmatch(_CLOCK, cell) if isinstance(cell, str) and ":" in cell else None
+    if parts and not parts[3] and form and form[0] == "m":
+        return 60 * int(parts[1]) + int(parts[2])
     return parts and int(parts[1]) * 3600 + int(parts[2]) * 60 + float(parts[3] or 0)
+
+
+def spelt_length(cell: Any, seconds_in: Callable[[str], float | None]) -> list[tuple[str, float]]:
+    """The numbers in a text such as 1 h 30 min, each with the seconds in its unit."""
+    if not (isinstance(cell, str) and len(cell) < 60 and cell.rstrip(".")[-1:].isalpha()):
+        return []
+    part = r"(\d[\d.,]*) ?([A-Za-z]+)\.? ?"
+    found = re.findall(part, cell) if re.fullmatch(f"(?:{part})+", cell) else []
+    sizes = [(n, 60 if word == "m" and len(found) > 1 else seconds_in(word)) for n, word in found]
+    return [(n, size) for n, size in sizes if size] if all(size for _, size in sizes) else []
+
+
+def ends_in_number(cell: Any) -> bool:
+    return name_of(cell)[-1:].isdigit()
 
 
 def name_of(cell: Any) -> str:

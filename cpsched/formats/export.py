@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
@@ -37,8 +38,10 @@ def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
     book, bold = openpyxl.Workbook(write_only=True), Font(bold=True)
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
-        sheet.freeze_panes = "A2"
-        for index, column in enumerate(zip(*rows[:50], strict=False), 1):
+        sheet.freeze_panes, sheet.print_title_rows = "A2", "1:1"
+        sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
+        sheet.sheet_properties.pageSetUpPr.fitToPage = True
+        for index, column in enumerate(itertools.zip_longest(*rows[:50]), 1):
             widest = max(12 if isinstance(v, float) else len(str(v)) for v in column)
             sheet.column_dimensions[get_column_letter(index)].width = min(max(widest + 3, 10), 110)
         for number, row in enumerate(rows):
@@ -61,7 +64,9 @@ def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
 def grid(rows: Sequence[Mapping[str, Any]], as_dates: bool) -> list[list[Any]]:
     def cell(key: str, value: Any) -> Any:
         return (
-            datetime.fromisoformat(value) if as_dates and key.endswith("_date") and value else value
+            datetime.fromisoformat(value).replace(tzinfo=None)
+            if as_dates and key.endswith("_date") and value
+            else value
         )
 
     header = list(rows[0]) if rows else ["job", "operation", "machine", "start", "end"]
@@ -74,7 +79,12 @@ def result_sheets(result: Result, as_dates: bool) -> dict[str, list[list[Any]]]:
     summary += [list(item) for item in (result.evaluation | result.terms).items()]
     summary += [["rejected", job] for job in result.rejected]
     summary += [["note", note] for note in result.notes]
-    schedule, jobs = grid(result.schedule_rows(), as_dates), grid(result.job_rows, as_dates)
+    # With dates, a reader needs the start as exported to tell which of the two was edited.
+    rows = [
+        row | {"planned": row["start"]} if "start_date" in row else row
+        for row in result.schedule_rows()
+    ]
+    schedule, jobs = grid(rows, as_dates), grid(result.job_rows, as_dates)
     return {"schedule": schedule, "jobs": jobs, "summary": summary}
 
 

@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
 
 from cpsched.problem.dates import UNIT_SECONDS
 
@@ -19,19 +21,47 @@ def _vocabulary(**names: str) -> Vocabulary:
     return {plain(word): key for key, words in names.items() for word in (key, *words.split())}
 
 
+def _with(stems: str, endings: str) -> str:
+    return " ".join(stem + ending for stem in stems.split() for ending in endings.split())
+
+
 _UNITS = _vocabulary(
-    seconds="s sec secs second", minutes="min mins minute", hours="h hr hrs hour",
-    days="d day", weeks="wk week",
+    milliseconds="ms msec millisecond", seconds="s sec secs second",
+    minutes="min mins minute minuten", hours="h hr hrs hour stunden", days="d day tage",
+    weeks="wk week",
 )  # fmt: skip
+_SECONDS = UNIT_SECONDS | {"milliseconds": 0.001}
+_CLOCK_FORMS = {"mm:ss": 1, "m:ss": 1, "min:sec": 1, "hh:mm": 60, "h:mm": 60, "hh:mm:ss": 1}
+_NUMBERED = "id no number nr num code"
+JOB_IDS = f"{_with('job order workorder wo productionorder', _NUMBERED)} workorder wo".split()
 _JOB = (
     "jobs jobname jobid jobno jobnumber orderid orderno ordernumber order workorder "
-    "name id task batch"
+    f"name id task batch {' '.join(JOB_IDS)} productionorder ordername activity activityid"
 )
-_OPERATION = "op step operationno operationnumber stage"
-_MACHINE = "machines machinename machineid resource line workcenter workcentre station"
+_PART = f"product item article sku {_with('part product item article material', _NUMBERED)}"
+_OPERATION = (
+    f"op step stage {_with('operation op step task', _NUMBERED)} seq sequence "
+    f"{_with('operation op step routing', 'seq sequence')} {_with('seq sequence', 'no number')}"
+)
+_STEP_NAME = f"{_with('operation op step task', 'name description')} process"
+_CENTRE = _with("workcenter workcentre", "id no code name")
+_CENTRE = f"workcenter workcentre {_CENTRE} machinegroup machinetype"
+MACHINE_LISTS = _with(
+    "compatible eligible alternative allowed possible", "machines machine"
+).split()
+MACHINE_LISTS += ["machines"]
+_MACHINE = (
+    f"machines {_with('machine', _NUMBERED)} machinename {' '.join(MACHINE_LISTS)} workstation "
+    f"resource resourceid line station equipment {_CENTRE}"
+)
+PER_UNIT = (
+    f"{_with('time runtime duration', 'perunit perpiece perpart')} unittime cycletime piecetime"
+).split()
+PER_LOT = f"{_with('time duration', 'perlot perbatch')} lottime batchtime".split()
 _DURATION = (
     "mean processingtime processtime proctime meanprocessingtime meanduration meantime "
-    "productiontime runtime time average avg mu p"
+    f"productiontime runtime time average avg mu p {' '.join(PER_UNIT + PER_LOT)} run "
+    "operationtime estimatedtime standardtime minutes hours runhours"
 )
 _TIME = {
     "duration": _DURATION,
@@ -46,49 +76,113 @@ _TIME = {
     "rate": "",
     "values": "observations",
 }
+TIME_KEYS = frozenset(_TIME) - {"sd", "variance", "cv", "distribution"}
 JOBS = _vocabulary(
     job=_JOB,
+    part=_PART + " partname productname itemname",
     operation=_OPERATION,
+    step_name=_STEP_NAME,
     machine=_MACHINE,
     **_TIME,
-    due="duedate duetime duedates deliverydate deliverytime duemean",
+    fixed_duration="setuptime setup setuphours fixedtime",
+    move_time="move transfertime transporttime waitafter coolingtime curetime dryingtime",
+    min_wait="minimumwait waitbefore queuetime",
+    max_wait="maximumwait",
+    predecessors="predecessor preds dependson after prerequisites",
+    successors="successor parent parentorder parentjob",
+    operator="operators worker workers crew operatorid operatorname",
+    tool="tools toolid fixture mould mold",
+    needs="resources requires consumes",
+    due="duedate duetime duedates deliverydate deliverytime duemean latestdue needby requireddate",
     due_sd="duedatesd duestd",
+    due_from="earliestdue earliestduedate earliestdelivery",
     deadline="harddeadline",
     release="releasedate releasetime ready readytime readydate arrival arrivaltime earlieststart",
     weight="weights tardinessweight w",
+    priority="prio urgency",
+    rank="",
     earliness_weight="",
+    rejection_cost="",
     family="setupfamily productfamily",
-    quantity="qty units batchsize",
+    quantity="qty units batchsize orderquantity orderqty lotsize",
     service_level="",
+    route="",
+    factor="",
+    status="orderstatus jobstatus",
+    cancelled="canceled",
 )
+_OPENS = {
+    "start": "from opens open availablefrom initialavailabletime starttime",
+    "end": "to until closes close availableto availableuntil endtime",
+}
+_TIMETABLE = "calendar shiftpattern workinghours"
 MACHINES = _vocabulary(
     machine=f"{_MACHINE} name id",
-    start="from opens open availablefrom",
-    end="to until closes close availableto availableuntil",
+    **_OPENS,
+    days="weekdays",
+    timetable=_TIMETABLE,
+    count="quantity qty machinecount numberofmachines",
+    blocking="",
+    mtbf="",
+    repair="mttr repairtime",
+    factor="",
 )
+RESOURCES = _vocabulary(
+    resource="name operator operators worker tool material id resourceid",
+    capacity="count quantity qty headcount available",
+    stock="onhand",
+    timetable=_TIMETABLE,
+    **_OPENS,
+)
+TIMETABLES = _vocabulary(
+    timetable=f"{_TIMETABLE} name",
+    days="day weekday weekdays",
+    **_OPENS,
+    capacity="headcount staff",
+)
+HOLIDAYS = _vocabulary(date="day from start closed holiday", end="to until", timetable=_TIMETABLE)
+STOPS = _vocabulary(machine=f"{_MACHINE} name operator tool", **_OPENS)
+PRECEDENCES = _vocabulary(
+    before="predecessor from beforejob",
+    before_step="predecessorstep beforeoperation",
+    after="successor to job afterjob",
+    after_step="successorstep afteroperation step",
+    kind="type",
+    min_lag="lag",
+    max_lag="",
+)
+FACTORS = _vocabulary(factor="name", **_TIME)
 SHIFTS = _vocabulary(start="from begin", end="to until", capacity="operators headcount lines staff")
+_KINDS = "family job product part order"
 SETUPS = _vocabulary(
-    before="from fromfamily",
-    after="to tofamily",
+    before=f"from {_with('from previous', _KINDS)}",
+    after=f"to {_with('to next', _KINDS)}",
     machine=_MACHINE,
-    **_TIME | {"duration": f"{_DURATION} setup setuptime changeover"},
+    **_TIME | {"duration": f"{_DURATION} setup setuptime changeover changeovertime"},
 )
 OBJECTIVE = _vocabulary(term="objective name", weight="")
 SETTINGS = _vocabulary(setting="key name", value="")
 SCHEDULE = _vocabulary(
     job=_JOB,
-    operation=_OPERATION,
+    operation=_OPERATION.replace(" step ", " "),
+    step="",
+    step_name=_STEP_NAME,
     machine=_MACHINE,
-    start="starttime begin started",
-    end="endtime finish finishtime finished completion",
+    start="starttime begin started actualstart",
+    end="endtime finish finishtime finished completion actualend actualfinish",
     start_date="",
     end_date="",
+    planned="",
     mode="",
+    done=f"quantity qty {_with('quantity qty units', 'done completed produced good')} "
+    f"{_with('done completed produced good', 'quantity qty')} produced yield",
+    share_done="percentdone percentcomplete",
 )
 LOG = _vocabulary(
-    part="partno partnumber partid partname item itemno article material product sku job",
+    part=f"{_PART} partname material job",
     family="partfamily productfamily setupfamily",
-    operation=f"{_OPERATION} operationname stepno",
+    operation=_OPERATION,
+    step_name=_STEP_NAME,
     machine=_MACHINE,
     duration="actualduration actualtime actual processingtime runtime elapsed time minutes hours",
     start="actualstart starttime started startdate begin",
@@ -96,30 +190,66 @@ LOG = _vocabulary(
     quantity="qty units quantitydone",
 )
 SHEETS = _vocabulary(
-    jobs="job orders order", operations="routing routings", machines="machine resources lines",
-    shifts="shift", setups="setup setuptimes changeovers", objective="objectives",
-    settings="options", schedule="plan progress", help="readme notes",
+    jobs="job orders order workorders", operations="routing routings routes steps",
+    machines="machine lines workcenters workcentres", resources="operators people tools materials",
+    shifts="shift", setups="setup setuptimes changeovers",
+    timetables="timetable calendar calendars hours workinghours", holidays="closed closeddates",
+    stops="downtime maintenance", precedences="dependencies links", factors="",
+    objective="objectives", settings="options", schedule="plan progress", help="readme notes",
 )  # fmt: skip
-_ALL = JOBS | MACHINES | SHIFTS | SETUPS | OBJECTIVE | SETTINGS | SCHEDULE | LOG
+_VOCABULARIES = (JOBS, MACHINES, RESOURCES, TIMETABLES, HOLIDAYS, STOPS, PRECEDENCES, FACTORS)
+_ALL = [*_VOCABULARIES, SHIFTS, SETUPS, OBJECTIVE, SETTINGS, SCHEDULE, LOG]
+_WORDS = frozenset(word for vocabulary in _ALL for word in vocabulary)
+KEYS = ("ignore", *sorted({key for vocabulary in _ALL for key in vocabulary.values()}))
+# An ignored column with one of these in its header may well change the plan.
+WEIGHTY = re.compile(
+    "due|date|deadline|time|durat|hour|minute|qty|quantit|machine|resource|operator|tool|setup|"
+    "changeover|prior|urgen|pred|depend|weight|release|shift|capacity|status|cancel|seq|rate|"
+    "workcent|lag|wait"
+)
+
+
+class Header(NamedTuple):
+    word: str
+    unit: float | None = None  # in seconds
+    clock: str | None = None  # such as mm:ss
+    per: str | None = None  # "unit" or "lot"
+
+
+def is_known_header(word: object) -> bool:
+    return split_unit(word).word in _WORDS
 
 
 def unit_named(word: object) -> str | None:
     return _UNITS.get(plain(word))
 
 
-def split_unit(header: object) -> tuple[str, int | None]:
-    """A header's plain name, and the seconds in its unit, as in "due (h)" or "duration_min"."""
-    text = str(header)[:200]
-    remark = re.search(r"[(\[]\s*(?:in )?(\w+)\.?\s*[)\]]", text)
-    if remark and (unit := unit_named(remark[1])):
-        return plain(text), UNIT_SECONDS[unit]
-    if plain(text) in UNIT_SECONDS:
-        return plain(text), UNIT_SECONDS[plain(text)]
-    suffix = re.fullmatch(r"(.+?)(?:[ _]in)?[ _](\w+)", text)
-    if plain(text) not in _ALL and suffix and (unit := unit_named(suffix[2])):
-        return plain(suffix[1]), UNIT_SECONDS[unit]
-    return plain(text), None
+def seconds_in(word: object) -> float | None:
+    return _SECONDS.get(unit_named(word) or "")
 
 
-def is_known_header(header: object) -> bool:
-    return split_unit(header)[0] in _ALL
+def split_unit(header: object) -> Header:
+    """A header's plain name and its unit, as in "due (h)", "duration_min" or "time (min/pc)"."""
+    return _split(str(header)[:200])
+
+
+@lru_cache(maxsize=4096)
+def _split(text: str) -> Header:
+    word, remark = plain(text), re.search(r"[(\[]\s*(?:in )?([^()\[\]]*?)\.?\s*[)\]]", text)
+    word = "percentdone" if "%" in text and word in ("done", "complete", "progress") else word
+    inside, *per = re.split(r"\s*(?:/|\bper\b)\s*", remark[1].lower()) if remark else [""]
+    each = "unit" if word in PER_UNIT else "lot" if word in PER_LOT else None
+    if per and per[0] in ("pc", "pcs", "piece", "unit", "part", "ea", "lot", "batch"):
+        each, per = "lot" if per[0] in ("lot", "batch") else "unit", []
+    if per and (seconds_in(per[0]) or seconds_in(inside)):
+        return Header(plain(word + inside + per[0]))  # a rate, which is no time
+    if inside in _CLOCK_FORMS:
+        return Header(word, _CLOCK_FORMS[inside], inside, each)
+    if unit := seconds_in(inside) or UNIT_SECONDS.get(
+        word.removeprefix("run").removeprefix("setup")
+    ):
+        return Header(word, None if word == "days" else unit, None, each)
+    suffix = re.fullmatch(r"(.+?)(?:[ _]in)?[ _](\w+)", text, re.IGNORECASE)
+    if word not in _WORDS and suffix and (unit := seconds_in(suffix[2])):
+        return _split(suffix[1])._replace(unit=unit)
+    return Header(word, None, None, each)

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 from cpsched.formats import headers
 from cpsched.formats.cells import clock_seconds
+from cpsched.formats.columns import find_header
 from cpsched.formats.options import ReadOptions
 from cpsched.formats.reading import is_frame, is_path, load
 from cpsched.formats.sheets import Sheet, frame_sheet
-from cpsched.formats.table import Row, Table, find_header
-from cpsched.problem.dates import UNIT_SECONDS
+from cpsched.formats.table import Row, Table
+from cpsched.problem.dates import UNIT_SECONDS, calendar_at, time_of
 from cpsched.problem.errors import InputError, listed, located, shown
 
 
@@ -54,15 +55,17 @@ def _log(sheets: list[Sheet], options: ReadOptions, default_unit: str | None) ->
         (sheet, required)
         for required in (("duration",), ("start", "end"))
         for sheet in sheets
-        if find_header(sheet, headers.LOG, required) is not None
+        if find_header(sheet, headers.LOG, required, options) is not None
     ]
     if not sheets:
         raise InputError("has no rows; give a row for each operation that has been done")
     sheet, required = found[0] if found else (sheets[0], ("duration",))
     for other in (other for other in sheets if other is not sheet):
         options.note(f"Ignored {other.place}.")
-    options = replace(options, start=None)
-    table = Table(sheet, headers.LOG, required, options)
+    options = replace(options, start=None, understood=[])
+    table = Table(sheet, headers.LOG, required, options).account()
+    if "operation" not in table.columns and "step_name" in table.columns:
+        table.columns["operation"] = table.columns["step_name"]
     if not set(table.columns) & set(Key._fields):
         raise InputError("no column says what was timed; add part, family, operation or machine")
     if options.time_unit is None and (unit := _own_unit(table)):
@@ -106,7 +109,8 @@ def _time(row: Row) -> float | None:
     table = row.table
     dates = [row.read(key, table.conventions.date) for key in ("start", "end")]
     if dates[0] and dates[1] and table.options.time_unit:
-        span = (dates[1] - dates[0]).total_seconds() / UNIT_SECONDS[table.options.time_unit]
+        first = calendar_at(dates[0], table.options.time_unit, table.options.time_zone)
+        span: float | None = time_of(dates[1], first)
     elif row.raw("start") is None or row.raw("end") is None:
         span = None
     else:

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,11 @@ from cpsched.formats.files import parse_json, read_bytes
 from cpsched.formats.headers import is_known_header
 from cpsched.formats.options import ReadOptions
 from cpsched.formats.projects import is_project, project_document
-from cpsched.formats.sheets import Sheet, frame_sheet, text_sheet, workbook_sheets
+from cpsched.formats.sheets import Sheet, frame_sheet, text_sheet
 from cpsched.formats.shop_tables.document import tables_document
+from cpsched.formats.workbooks import workbook_sheets
 from cpsched.problem import fields, limits
-from cpsched.problem.data import Problem
+from cpsched.problem.data import Problem, Reading
 from cpsched.problem.errors import InputError, located, shown
 from cpsched.problem.parsing import parse_problem
 from cpsched.solving.result import RESULT_FORMAT, Result, parse_result
@@ -40,13 +42,14 @@ def load(path: Path, options: ReadOptions) -> list[Sheet] | dict[str, Any] | str
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or encrypted Excel file; save it as xlsx with no password")
     if content.startswith(b"PK\x03\x04") or path.suffix.lower() == ".xlsx":
-        return workbook_sheets(content)
+        return workbook_sheets(content, options)
     text, suffix = decode(content, options.encoding, options.note), path.suffix.lower()
     if options.format in (*READERS, "psplib") or (
         not options.format and suffix != ".json" and is_project(text[:200_000])
     ):
         return text
     is_table = options.format == "table" or suffix in _TEXT_TABLES
+    is_table |= bool(options.wide or options.columns) and text.lstrip()[0] not in "{["
     if options.format == "json" or (
         not is_table and (suffix == ".json" or text.lstrip()[0] in "{[")
     ):
@@ -122,8 +125,10 @@ def _problem_from(
 ) -> tuple[Problem, bool]:
     name = name.strip().encode("utf-8", "replace").decode()
     if isinstance(content, list):
-        document = {"name": name} | tables_document(content, options)
-        return parse_problem(document), "objective" in document
+        document, spare = tables_document(content, options)
+        reading = Reading((), tuple(options.understood), tuple(spare))
+        problem = parse_problem({"name": name} | document)
+        return replace(problem, reading=reading), "objective" in document
     if options.machines is not None:
         raise InputError("states its own machines; drop --machines")
     if isinstance(content, str) and (
@@ -137,10 +142,12 @@ def _problem_from(
         document = content["problem"]
     else:
         document = content
-    if start := options.start_date():
-        if options.time_unit is None:
-            raise InputError("--start needs the unit of time; add --time-unit")
-        document = document | {"calendar": {"start": start.isoformat(), "unit": options.time_unit}}
+    if calendar := options.calendar():
+        document = document | {"calendar": asdict(calendar)}
+    elif options.time_zone and isinstance(document.get("calendar"), Mapping):
+        document = document | {"calendar": {**document["calendar"], "zone": options.time_zone}}
+    elif options.time_unit:
+        document = {"time_unit": options.time_unit} | document
     return parse_problem(document), "objective" in document
 
 

@@ -1,5 +1,6 @@
 """Schedules and progress, from files, tables, rows and sequences."""
 
+import contextlib
 import os
 from collections import Counter
 from collections.abc import Collection, Mapping
@@ -8,34 +9,34 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from cpsched.formats import headers
-from cpsched.formats.cells import Conventions
-from cpsched.formats.export import spreadsheet_text
 from cpsched.formats.options import ReadOptions
-from cpsched.formats.reading import is_frame, is_path, load
-from cpsched.formats.sheets import Sheet, frame_sheet, tidied
-from cpsched.formats.table import Table, find_header
+from cpsched.formats.plan_tables import Rows, table_rows
+from cpsched.formats.reading import is_frame, is_path, load, read_result, result_in
+from cpsched.formats.sheets import Sheet, frame_sheet
 from cpsched.numeric.sequencing import timed_sequences
 from cpsched.problem import fields
 from cpsched.problem.data import Problem
-from cpsched.problem.dates import time_of
-from cpsched.problem.errors import InputError, located
+from cpsched.problem.errors import InputError, located, shown
 from cpsched.problem.open_time import hours_of
+from cpsched.problem.past.matching import Matching, step_named
 from cpsched.problem.schedule import Schedule, parse_schedule
-from cpsched.solving.result import Result
+from cpsched.solving.result import RESULT_FORMAT, Result, parse_result
 
-Rows = list[dict[str, Any]]
+_TABLES = (".csv", ".tsv", ".tab", ".txt", ".xlsx")
 
 
 def read_schedule(problem: Problem, source: Any, options: ReadOptions) -> Schedule:
+    if isinstance(source, Mapping) and source.get("format") == RESULT_FORMAT:
+        with contextlib.suppress(InputError):
+            source = parse_result(source)
     if isinstance(source, Result):
-        source = {"schedule": source.entries}
+        source = {"schedule": rows_for(problem, source)}
     if is_path(source):
         with located(source):
             return read_schedule(problem, _content(source, options), options)
     if (sheets := _sheets(source)) is not None:
         on_machines = all(step.machines and not step.modes for step in problem.operations())
-        rows = _table_rows(problem, sheets, ("job", "machine")[: 1 + on_machines], options, True)
+        rows = table_rows(problem, sheets, ("job", "machine")[: 1 + on_machines], options, True)
         return parse_schedule(_completed(problem, rows, options))
     if isinstance(source, Mapping) and "schedule" not in source:
         if not source or not any(name in problem.machine_index for name in source):
@@ -45,6 +46,47 @@ def read_schedule(problem: Problem, source: Any, options: ReadOptions) -> Schedu
     if not schedule and any(job.rejection_cost is None for job in problem.jobs):
         raise InputError("the schedule is empty; give one with a row for each operation")
     return schedule
+
+
+def rows_for(problem: Problem, result: Result) -> Schedule:
+    """A result's schedule in the problem's time, and with its steps where the problem has them."""
+    if result.problem is None:
+        return result.entries
+    matching, places = Matching(problem, result.problem), dict[object, tuple[str, int]]()
+    for job in result.problem.jobs:
+        today = matching.job(job)
+        if today and all(step.step for step in (*job.operations, *today.operations)):
+            steps = enumerate(matching.steps(job, today))
+            places |= {(job.name, old): (today.name, new) for old, new in steps if new is not None}
+    names = (places.get(entry[:2], entry[:2]) for entry in result.entries)
+    pairs = zip(map(matching.entry, result.entries), names, strict=True)
+    return tuple(entry._replace(job=job, operation=step) for entry, (job, step) in pairs)
+
+
+def read_previous(problem: Problem, source: Any, options: ReadOptions) -> Result:
+    """An earlier result, or a table of the earlier plan."""
+    if (result := result_in(source)) is not None:
+        return result
+    if not (is_frame(source) or (is_path(source) and Path(source).suffix.lower() in _TABLES)):
+        return read_result(source)
+    with located(source if is_path(source) else "the previous plan"):
+        sheets = _sheets(_content(source, options) if is_path(source) else source) or []
+        rows = table_rows(problem, sheets, ("job",), options, True)
+        known = [row for row in rows if _place(problem, row) is not None]
+        if len(known) < len(rows):
+            options.warn(
+                f"{len(rows) - len(known):,} rows of the previous plan are not in today's problem, "
+                "and were ignored. Its JSON result would also tell what each machine last ran."
+            )
+        return Result("feasible", entries=parse_schedule(_completed(problem, known, options)))
+
+
+def _place(problem: Problem, row: Mapping[str, Any]) -> list[int] | None:
+    """The operations that a row's step may be; empty if it names none."""
+    if row["job"] not in problem.job_index:
+        return None
+    operations = problem.jobs[problem.job_index[row["job"]]].operations
+    return [] if row["step"] is None else step_named(operations, row["step"]) or None
 
 
 def read_policies(
@@ -69,7 +111,7 @@ def read_progress(problem: Problem, source: Any, options: ReadOptions) -> Rows:
         with located(source):
             return read_progress(problem, _content(source, options), options)
     if (sheets := _sheets(source)) is not None:
-        rows = _table_rows(problem, sheets, ("job",), options, False)
+        rows = table_rows(problem, sheets, ("job",), options, False)
         return [{key: value for key, value in row.items() if value is not None} for row in rows]
     if isinstance(source, Mapping):
         source = fields.record(source, ("progress",))["progress"]
@@ -79,15 +121,19 @@ def read_progress(problem: Problem, source: Any, options: ReadOptions) -> Rows:
     ]
 
 
-def read_moment(problem: Problem, moment: float | str | datetime) -> float:
+def read_moment(
+    problem: Problem, moment: float | str | datetime, options: ReadOptions | None = None
+) -> float:
     """The present, as a number or, where the problem has a calendar, as a date."""
     with located("now"):
-        date = Conventions().date(moment)
+        options = (options or ReadOptions()).on(problem.calendar, problem.time_unit)
+        (conventions := options.conventions()).learn([moment])
+        date = conventions.date(moment)
         if date is None:
-            return Conventions().number(moment)
+            return conventions.number(moment)
         if problem.calendar is None:
             raise InputError("a date needs the problem's calendar; add --start and --time-unit")
-        return time_of(date, problem.calendar)
+        return options.time_at(date)
 
 
 def _content(path: Any, options: ReadOptions) -> Any:
@@ -103,45 +149,6 @@ def _sheets(source: Any) -> list[Sheet] | None:
     return source if isinstance(source, list) and source and isinstance(source[0], Sheet) else None
 
 
-def _table_rows(
-    problem: Problem,
-    sheets: list[Sheet],
-    required: tuple[str, ...],
-    options: ReadOptions,
-    is_plan: bool,
-) -> Rows:
-    named = [s for s in sheets if headers.SHEETS.get(headers.plain(s.name)) == "schedule"]
-    likely = named or [s for s in sheets if find_header(s, headers.SCHEDULE, required) is not None]
-    if len(likely) > 1:
-        raise InputError("it is not clear which table to read; name that one 'schedule'")
-    if calendar := problem.calendar:
-        options = replace(options, start=calendar.start, time_unit=calendar.unit)
-    table = Table((likely or sheets)[0], headers.SCHEDULE, required, options)
-    spellings = {"job": _spellings(problem.job_index), "machine": _spellings(problem.machine_index)}
-    rows, has_modes = [], any(step.modes for step in problem.operations())
-    for row in table:
-        entry: dict[str, Any] = {"operation": row.number("operation")}
-        entry["mode"] = row.number("mode") if has_modes else None
-        for key, known in spellings.items():
-            name = row.needed(key, row.name(key)) if key in required else row.name(key)
-            entry[key] = name and known.get(name, known.get(name.casefold(), name))
-        for key in ("start", "end"):
-            time = row.instant(key)
-            entry[key] = row.instant(f"{key}_date") if time is None else time
-        if is_plan and {"start", "start_date"} & set(table.columns):
-            row.needed("start", entry["start"])
-        rows.append(entry)
-    return rows
-
-
-def _spellings(names: Mapping[str, int]) -> dict[str, str]:
-    """Each name as a table may hold it. The later spellings win."""
-    spellings = {name.casefold(): name for name in names}
-    for spell in (tidied, lambda n: tidied(spreadsheet_text(n, False)), str):
-        spellings |= {spell(name): name for name in names}
-    return spellings | {tidied(spreadsheet_text(name, True)): name for name in names}
-
-
 def _completed(problem: Problem, rows: Rows, options: ReadOptions) -> Any:
     """Fill in what a short table leaves out: operation numbers, ends, or all the times."""
     if not rows and any(job.rejection_cost is None for job in problem.jobs):
@@ -155,9 +162,16 @@ def _completed(problem: Problem, rows: Rows, options: ReadOptions) -> Any:
     counts_from_one = bool(rows) and all(row["operation"] for row in rows)
     if counts_from_one:
         options.note("Operations were read as counting from 1.")
-    seen: Counter[str] = Counter()
+    seen, repeats = Counter[str](), Counter[tuple[str, str]]()
     for row in sorted(rows, key=lambda row: row["start"]):
         step = seen[row["job"]] if row["operation"] is None else row["operation"] - counts_from_one
+        if (named := _place(problem, row)) is None and row["job"] in problem.job_index:
+            raise InputError(
+                f"job {shown(row['job'])} has no step {shown(row['step'])}; correct it"
+            )
+        if named:
+            step = named[min(repeats[row["job"], row["step"]], len(named) - 1)]
+            repeats[row["job"], row["step"]] += 1
         row["operation"] = fields.whole(step, "operation")
         seen[row["job"]] += 1
         if row["end"] is None:

@@ -1,12 +1,10 @@
-"""Grids of cells, from delimited text, workbooks and DataFrames."""
+"""Grids of cells, from delimited text and DataFrames."""
 
 import csv
 import io
 import re
 import unicodedata
-import warnings
-import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from cpsched.formats.headers import is_known_header
@@ -39,7 +37,7 @@ def tidied(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFC", text)
 
 
-def _filled(rows: Iterable[tuple[int, Iterable[Any]]]) -> list[tuple[int, list[Any]]]:
+def filled(rows: Iterable[tuple[int, Iterable[Any]]]) -> list[tuple[int, list[Any]]]:
     kept = []
     for number, row in rows:
         cells = [tidied(cell) or None if isinstance(cell, str) else cell for cell in row]
@@ -58,7 +56,7 @@ def text_sheet(text: str, name: str, place: str = "") -> Sheet:
     lines = io.StringIO(re.sub(r"(?m)\"[ ]+(?=[,;\t\r]|$)", '"', text), newline="")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
-        rows = _filled(enumerate(reader, 1))
+        rows = filled(enumerate(reader, 1))
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; check its quotes") from None
     return Sheet(name, rows[1:] if stated else rows, place, delimiter)
@@ -71,79 +69,6 @@ def _fit(head: str, delimiter: str) -> tuple[int, int]:
     return known, sorted(map(len, rows))[len(rows) // 3] if rows else 0
 
 
-def workbook_sheets(content: bytes) -> list[Sheet]:
-    import openpyxl
-
-    try:
-        has_formulas = _check_package(content)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")
-            values, *formulas = (
-                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=only)
-                for only in (True, False)[: 1 + has_formulas]
-            )
-            sheets = []
-            for sheet in values.worksheets:
-                place = f"sheet {sheet.title!r}"
-                written = formulas[0][sheet.title] if formulas else None
-                sheets.append(Sheet(sheet.title, _filled(_values(sheet, written, place)), place))
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook fails anywhere in the zip and XML readers
-        raise InputError(
-            f"is not a workbook that can be read ({type(error).__name__}); save it again as xlsx"
-        ) from None
-    return [sheet for sheet in sheets if sheet.rows]
-
-
-def _check_package(content: bytes) -> bool:
-    """Refuses what is too large before any of it is parsed. Says whether there are formulas."""
-    with zipfile.ZipFile(io.BytesIO(content)) as package:
-        if sum(part.file_size for part in package.infolist()) > limits.UNPACKED_BYTES:
-            raise InputError(
-                f"unpacks to more than the limit of {limits.UNPACKED_BYTES // 2**20} MB; "
-                "split the problem"
-            )
-        has_formulas = False
-        for name in package.namelist():
-            if "worksheets/" in name and name.endswith(".xml"):
-                with package.open(name) as part:
-                    xml = part.read(package.getinfo(name).file_size)
-                limits.check_count(xml.count(b"</row>"), limits.TABLE_ROWS, "rows")
-                has_formulas |= b"</f>" in xml or b":f>" in xml
-    return has_formulas
-
-
-def _values(sheet: Any, formulas: Any, place: str) -> Iterator[tuple[int, list[Any]]]:
-    sheet.reset_dimensions()
-    if formulas is not None:
-        formulas.reset_dimensions()
-    written = formulas.iter_rows() if formulas is not None else iter(())
-    for number, row in enumerate(sheet.iter_rows(), 1):
-        limits.check_count(number, 2**20, "rows")
-        for cell, source in zip(row, next(written, ()), strict=False):
-            if source.data_type == "f" and cell.value is None and cell.data_type != "str":
-                raise InputError(
-                    f"{place}, cell {source.coordinate}: the formula has no saved value; "
-                    "open the workbook in a spreadsheet program and save it"
-                )
-        if row:
-            yield number, [_shown_value(cell) for cell in row]
-
-
-def _shown_value(cell: Any) -> Any:
-    """A whole number formatted as 007 is the name 007."""
-    value = cell.value
-    if (
-        type(value) is int
-        and (form := cell.number_format)
-        and len(form) > 1
-        and not form.strip("0")
-    ):
-        return str(value).zfill(len(form))
-    return value
-
-
 def frame_sheet(frame: Any, name: str) -> Sheet:
     if any(frame.index.names) or frame.index.dtype.kind not in "iu":
         unnamed = "job" if "job" not in frame.columns else "index"
@@ -151,5 +76,5 @@ def frame_sheet(frame: Any, name: str) -> Sheet:
     limits.check_count(len(frame), limits.TABLE_ROWS, "rows")
     cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     return Sheet(
-        name, _filled(enumerate([list(map(str, frame.columns)), *cells], 1)), f"table {name!r}"
+        name, filled(enumerate([list(map(str, frame.columns)), *cells], 1)), f"table {name!r}"
     )

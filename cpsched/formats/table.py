@@ -5,145 +5,158 @@ from collections.abc import Callable, Collection, Iterator
 from datetime import datetime
 from typing import Any, TypeVar
 
-from cpsched.formats.cells import BLANKS, clock_seconds, name_of
-from cpsched.formats.headers import SCHEDULE, Vocabulary, split_unit
+from cpsched.formats.cells import BLANKS, ERRORS, Unreadable, clock_seconds, name_of, spelt_length
+from cpsched.formats.columns import Columns, find_header, keys_in, likely_header
+from cpsched.formats.headers import SCHEDULE, WEIGHTY, Vocabulary, plain, seconds_in, split_unit
 from cpsched.formats.options import ReadOptions
 from cpsched.formats.sheets import Sheet, cell_name
-from cpsched.problem import fields, limits
+from cpsched.problem import fields
 from cpsched.problem.dates import UNIT_SECONDS
-from cpsched.problem.errors import InputError, shown
+from cpsched.problem.errors import InputError, listed, shown
 
 Value = TypeVar("Value")
-_NAME_COLUMNS = (
-    "job",
-    "part",
-    "machine",
-    "family",
-    "before",
-    "after",
-    "term",
-    "setting",
-    "distribution",
-)
-_HEADER_WITHIN = 30
-
-
-def find_header(sheet: Sheet, vocabulary: Vocabulary, required: Collection[str]) -> int | None:
-    """The index of the row that has the required columns, and the most known ones."""
-    best, most = None, 0
-    for index, (_, cells) in enumerate(sheet.rows[:_HEADER_WITHIN]):
-        keys = {vocabulary.get(split_unit(cell)[0]) for cell in cells if cell is not None} - {None}
-        if keys >= set(required) and len(keys) > most:
-            best, most = index, len(keys)
-    return best
+_NAME_COLUMNS = {"job", "job_id", "title", "part", "machine", "family", "before", "after", "term"}
+_NAME_COLUMNS |= {"setting", "distribution", "predecessors", "successors", "step_name", "step"}
+_NAME_COLUMNS |= {"operator", "tool", "needs", "resource", "group", "machine_name", "days"}
+_OTHER_UNITS = ("", "pcs", "pc", "pieces", "units", "ea", "date", "text", "unit")
+_YES, _NO = ("yes", "y", "true", "x", "1", "ja"), ("no", "n", "false", "0", "nein")
 
 
 class Table:
     def __init__(
-        self, sheet: Sheet, vocabulary: Vocabulary, required: Collection[str], options: ReadOptions
+        self,
+        sheet: Sheet,
+        vocabulary: Vocabulary,
+        required: Collection[str],
+        options: ReadOptions,
+        header: int | None = None,
     ) -> None:
-        self.options, self.place = options, f"{sheet.place}, " if sheet.place else ""
-        header = find_header(sheet, vocabulary, required)
+        self.sheet, self.options = sheet, options
+        self.place = f"{sheet.place}, " if sheet.place else ""
+        header = find_header(sheet, vocabulary, required, options) if header is None else header
         if header is None:
-            top = sheet.rows[find_header(sheet, vocabulary, ()) or 0][1] if sheet.rows else []
-            raise InputError(
-                f"{self.place}no header row has the columns {', '.join(required)} (found "
-                f"{shown([cell for cell in top if cell is not None])}); name the columns so"
-            )
+            raise missing_columns(sheet, vocabulary, required, options)
         self.header = sheet.rows[header][1]
-        self.columns: dict[str, int] = {}
-        self.units: dict[str, int] = {}
-        self._read_header(sheet, vocabulary)
-        self._rows = [row for row in sheet.rows[header + 1 :] if row[1] != self.header]
-        self._delimited, self._start = bool(sheet.delimiter), options.start_date()
-        self.conventions = options.conventions()
-        self.conventions.point_is_decimal = sheet.delimiter != ";"
-        figures = [index for key, index in self.columns.items() if key not in _NAME_COLUMNS]
-        self.conventions.learn(
-            cells[index] for _, cells in self._rows for index in figures if index < len(cells)
-        )
+        self.rows = [row for row in sheet.rows[header + 1 :] if row[1] != self.header]
+        units = self._units_row()
+        try:
+            self.layout = layout = Columns(self.header, self.rows, vocabulary, options)
+        except InputError as error:
+            raise InputError(f"{self.place}{error}") from None
+        for index, own in units.items():
+            if index in layout.headers:
+                layout.headers[index] = own._replace(word=layout.headers[index].word)
+        self.columns, self.conventions = layout.index, options.conventions()
+        self.learn(index for key, index in self.columns.items() if key not in _NAME_COLUMNS)
         self._dated: dict[str, bool] = {}
         self._serials: dict[str, bool] = {}
         self._suspects_serials = vocabulary is not SCHEDULE  # whose times cpsched writes itself
 
-    def _read_header(self, sheet: Sheet, vocabulary: Vocabulary) -> None:
-        rank = {word: position for position, word in enumerate(vocabulary)}
-        names = [(*split_unit(cell), i) for i, cell in enumerate(self.header) if cell is not None]
-        ignored = []
-        words: dict[str, str] = {}
-        for word, unit, index in sorted(names, key=lambda name: rank.get(name[0], len(rank))):
-            key = vocabulary.get(word)
-            if key in self.columns and (key != "job" or words[key] == word):
-                raise InputError(
-                    f"{self.place}the columns {shown(self.header[self.columns[key]])} and "
-                    f"{shown(self.header[index])} both give the {key}; rename or remove one"
-                )
-            if key is None or key in self.columns:
-                ignored.append(index)
-            else:
-                self.columns[key], words[key] = index, word
-                self.units |= {key: unit} if unit else {}
-        if ignored:
-            listed = ", ".join(shown(self.header[index]) for index in sorted(ignored))
-            self.options.note(f"Ignored columns{sheet.place and ' in ' + sheet.place}: {listed}.")
+    def learn(self, indices: Iterator[int]) -> None:
+        columns = [set(self.layout.cells(index)) for index in indices]
+        self.conventions.point_is_decimal = self.sheet.delimiter != ";"
+        self.conventions.learn(cell for column in columns for cell in column)
+        if (cell := self.conventions.may_group_thousands(columns)) and self.sheet.delimiter == ",":
+            self.options.warn(f"{cell!r} was read as a decimal; if not, add --decimal comma.")
+        elif cell:
+            self.conventions.point_is_decimal = False
+
+    def _units_row(self) -> dict[int, Any]:
+        cells = {i: c for i, c in enumerate(self.rows[0][1] if self.rows else ()) if c is not None}
+        units = {i: split_unit(f"x ({str(cell).strip('()[]')})") for i, cell in cells.items()}
+        others = (plain(str(cells[i]).strip("()[]")) for i, own in units.items() if not own.unit)
+        if not any(own.unit for own in units.values()) or set(others) - {*_OTHER_UNITS}:
+            return {}
+        self.options.note(f"Read {self.place}row {self.rows.pop(0)[0]} as the columns' units.")
+        return {index: own for index, own in units.items() if own.unit}
+
+    @property
+    def units(self) -> dict[str, float]:
+        units = ((key, self.layout.headers[index].unit) for key, index in self.columns.items())
+        return {key: unit for key, unit in units if unit}
+
+    def ignored(self) -> list[int]:
+        used = set(self.columns.values())
+        return [index for index, cell in enumerate(self.header) if cell and index not in used]
+
+    def account(self) -> "Table":
+        """Say how each column was understood."""
+        keys, ignored = {index: key for key, index in self.columns.items()}, self.ignored()
+        for index, own in self.layout.headers.items():
+            row = {
+                "table": self.sheet.place or self.sheet.name,
+                "column": name_of(self.header[index]),
+            }
+            key = keys.get(index)
+            self.options.understood.append(row | {"meaning": key and key.partition(":")[0]})
+            self.options.understood[-1] |= {"seconds": own.unit if key else None}
+        unasked = [index for index in ignored if index not in self.layout.told]
+        weighty = [index for index in unasked if self._may_matter(index)]
+        where = self.sheet.place and f" in {self.sheet.place}"
+        if weighty:
+            self.options.warn(
+                f"Ignored columns{where} that may matter: {self._named(weighty)}. To use one, "
+                "say what it is with --column 'HEADER=MEANING'."
+            )
+        if rest := [index for index in ignored if index not in weighty]:
+            self.options.note(f"Ignored columns{where}: {self._named(rest)}.")
+        return self
+
+    def _named(self, indices: list[int]) -> str:
+        return listed((self.header[index] for index in indices), 60)
+
+    def _may_matter(self, index: int) -> bool:
+        cells = [cell for cell in self.layout.cells(index) if cell is not None][:5]
+        dated = any(re.match(r"\d{1,4}[./-]\d\d?[./-]\d{2}", str(cell)) for cell in cells)
+        return bool(cells) and (dated or bool(WEIGHTY.search(plain(self.header[index]))))
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self.rows)
 
     def names(self, key: str) -> set[str]:
-        index = self.columns.get(key)
-        cells = (row[index] for _, row in self._rows if index is not None and index < len(row))
+        cells = self.layout.cells(self.columns[key]) if key in self.columns else ()
         return {name_of(cell) for cell in cells if cell is not None}
 
-    def count(self, key: str, other: str) -> int:
-        """The distinct pairs in two columns. A row that lacks either cell counts by itself."""
-        columns = (
-            self.columns[key],
-            self.columns.get(other, len(self.header) + limits.TABLE_COLUMNS),
-        )
-        pairs = ([cells[i] if i < len(cells) else None for i in columns] for _, cells in self._rows)
-        return len({row if None in pair else tuple(pair) for row, pair in enumerate(pairs)})
-
     def __iter__(self) -> Iterator["Row"]:
-        for number, cells in self._rows:
-            if len(cells) > len(self.header) and self._delimited:
+        indices = list(self.columns.values())
+        for number, cells in self.rows:
+            if len(cells) > len(self.header) and self.sheet.delimiter:
                 raise InputError(
                     f"{self.place}row {number} has {len(cells)} cells under {len(self.header)} "
                     "headers; put quotes around any cell that holds the delimiter"
                 )
-            row = Row(self, number, cells)
-            if any(row.raw(key) is not None for key in self.columns):
-                yield row
+            if any(index < len(cells) and cells[index] is not None for index in indices):
+                yield Row(self, number, cells)
 
     def _has_date_serials(self, key: str) -> bool:
         """Whether every cell of a column, as a count of days from 1900, falls near the start."""
-        if self._start is None or key in self.units or not self._suspects_serials:
+        if self.options.start is None or not self._suspects_serials:
             return False
         if key not in self._serials:
-            start = (self._start - datetime(1899, 12, 30)).days
+            calendar, has_unit = self.options.calendar(), key in self.units
+            assert calendar is not None
+            start = (datetime.fromisoformat(calendar.start) - datetime(1899, 12, 30)).days
             days = (re.match(r"(\d{5})([.,]\d*)?$", text) for text in self.names(key))
-            self._serials[key] = all(day and -60 < int(day[1]) - start < 1100 for day in days)
+            near = all(day and -400 < int(day[1]) - start < 1100 for day in days)
+            self._serials[key] = near and not has_unit
         return self._serials[key]
 
     def time(self, key: str, cell: Any, is_instant: bool, power: int = 1) -> float:
         """A number in the problem's unit, from a number, a length such as 1:30, or a date."""
         unit = UNIT_SECONDS.get(self.options.time_unit or "")
+        header = self.layout.headers[self.columns[key]]
         date = self.conventions.date(cell) if is_instant else None
         if date is not None:
-            if self._start is None or unit is None:
-                raise InputError(
-                    f"{shown(str(cell))} is a date; say when time 0 is with --start, and the unit "
-                    "of durations with --time-unit"
-                )
-            value = (date - self._start).total_seconds() / unit
-            if value < 0 and key != "release":
-                raise InputError(f"{shown(str(cell))} is before the start; give an earlier --start")
-            value = max(value, 0.0)
-        elif (seconds := clock_seconds(cell)) is not None:
-            if unit is None or (is_instant and self._start):
+            value = self.options.time_at(date)
+        elif (seconds := clock_seconds(cell, header.clock)) is not None:
+            if unit is None or (is_instant and self.options.start):
                 mend = "write the date too" if unit else "give --time-unit, or type a number"
                 raise InputError(f"{shown(str(cell))} is a clock time; {mend}")
             value = seconds / unit
+        elif parts := spelt_length(cell, seconds_in):
+            if unit is None:
+                raise InputError(f"{shown(cell)} has a unit; give --time-unit for the other times")
+            value = sum(self.conventions.number(count) * size for count, size in parts) / unit
         else:
             value = self.conventions.number(cell)
             if is_instant and self._has_date_serials(key):
@@ -151,25 +164,55 @@ class Table:
                     f"{shown(cell)} may be a spreadsheet's number for a date; format the column "
                     f"as dates, or put the unit in its header, as in '{key} (minutes)'"
                 )
-            if unit and (
-                own := self.units.get(key) or self.units.get("duration" * (not is_instant))
-            ):
-                value = value * own**power / unit**power if own != unit else value
+            own = header.unit
+            if own is None and not is_instant and "duration" in self.columns:
+                own = self.layout.headers[self.columns["duration"]].unit
+            if unit and own and own != unit:
+                value = value * own**power / unit**power
         if value and self._dated.setdefault(key, date is not None) != (date is not None):
             raise InputError("the column mixes dates and plain numbers; use one or the other")
+        if is_instant or key.endswith("_lag"):
+            return fields.signed(value, "the time")
         return fields.number(value, "the time", 1e12**power)
+
+
+def missing_columns(
+    sheet: Sheet, vocabulary: Vocabulary, required: Collection[str], options: ReadOptions
+) -> InputError:
+    top = sheet.rows[likely_header(sheet, vocabulary, options)][1] if sheet.rows else []
+    lacking = [key for key in required if key not in keys_in(top, vocabulary, options)] or ["job"]
+    wide = "; or, if there is a column for each machine, add --wide route or --wide choice"
+    return InputError(
+        f"{sheet.place and sheet.place + ', '}no header row has the columns {', '.join(required)} "
+        f"(found {listed((cell for cell in top if cell is not None), 40) or 'none'}); say which is "
+        f"the {lacking[0]} with --column 'HEADER={lacking[0]}'{wide * ('due' in vocabulary)}"
+    )
 
 
 class Row:
     """Readers return None for an empty cell."""
 
     def __init__(self, table: Table, number: int, cells: list[Any]) -> None:
-        self.table, self.index, self._cells = table, number, cells
-        self.place = f"{table.place}row {number}"
+        self.table, self.index, self.cells = table, number, cells
+
+    @property
+    def place(self) -> str:
+        return f"{self.table.place}row {self.index}"
 
     def raw(self, key: str) -> Any:
         index = self.table.columns.get(key)
-        return self._cells[index] if index is not None and index < len(self._cells) else None
+        if index is None or index >= len(self.cells):
+            return None
+        cell = self.cells[index]
+        if isinstance(cell, Unreadable):
+            raise self.error(key, cell.reason)
+        if (
+            isinstance(cell, str)
+            and cell[0] == "#"
+            and (cell.upper() in ERRORS or not cell.strip("#"))
+        ):
+            raise self.error(key, f"{cell} is a spreadsheet's error; mend its formula, or type it")
+        return cell
 
     def error(self, key: str, message: object) -> InputError:
         if (index := self.table.columns.get(key)) is None:
@@ -178,6 +221,8 @@ class Row:
         return InputError(f"{self.table.place}{where}: {message}")
 
     def read(self, key: str, reader: Callable[[Any], Value]) -> Value | None:
+        if key not in self.table.columns:
+            return None
         cell = self.raw(key)
         if cell is None or (isinstance(cell, str) and cell.lower() in BLANKS):
             return None
@@ -194,8 +239,15 @@ class Row:
     def name(self, key: str) -> str | None:
         return None if (cell := self.raw(key)) is None else name_of(cell)
 
+    def text(self, key: str) -> str | None:
+        """As `name`, but a dash or the like counts as empty."""
+        return self.read(key, name_of)
+
     def choice(self, key: str, known: Collection[str]) -> str | None:
         return self.read(key, lambda cell: fields.spelt_as_known(cell, key, known))
+
+    def flag(self, key: str) -> bool | None:
+        return self.read(key, is_yes)
 
     def number(self, key: str) -> float | None:
         def reader(cell: Any) -> float:
@@ -209,4 +261,9 @@ class Row:
         return self.read(key, lambda cell: self.table.time(key, cell, False, power))
 
     def instant(self, key: str) -> float | None:
+        """It may lie before time 0."""
         return self.read(key, lambda cell: self.table.time(key, cell, True))
+
+
+def is_yes(cell: Any) -> bool:
+    return fields.choice(name_of(cell).lower(), "answer", (*_YES, *_NO)) in _YES

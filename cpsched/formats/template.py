@@ -1,5 +1,6 @@
 """A workbook to fill in. As it stands, it is a small problem that solves."""
 
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -8,59 +9,126 @@ from cpsched.formats.files import write_atomically
 from cpsched.problem.errors import InputError
 from cpsched.problem.terms import TERMS
 
+_JOB_COLUMNS = [
+    "job",
+    "step",
+    "step name",
+    "machine",
+    "setup time",
+    "run time",
+    "sd",
+    "move time",
+    "max wait",
+    "operator",
+    "tool",
+    "needs",
+    "predecessors",
+    "quantity",
+    "family",
+    "release",
+    "earliest due",
+    "due",
+    "deadline",
+    "weight",
+    "rejection cost",
+    "route",
+    "factor",
+]
+_JOBS: list[dict[str, Any]] = [
+    {"job": "Frame", "step": 10, "step name": "Cut", "machine": "Saw", "setup time": 10}
+    | {"run time": 8, "sd": 1, "move time": 15, "quantity": 4, "family": "steel"},
+    {"job": "Frame", "step": 20, "step name": "Bend", "machine": "Press", "run time": 12}
+    | {"sd": 2, "tool": "Die"},
+    {"job": "Panel", "step": 10, "step name": "Cut", "machine": "Saw | Press", "run time": 20}
+    | {"sd": 2, "family": "aluminium", "release": datetime(2027, 3, 1, 8)},
+    {"job": "Gate", "step": 10, "step name": "Weld", "machine": "Bench", "run time": 90, "sd": 9}
+    | {"operator": "Fitters: 2", "needs": "Wire: 3", "predecessors": "Frame, Panel"}
+    | {"due": datetime(2027, 3, 1, 11), "weight": 2},
+]
+_HELP = {
+    "all": ["Only the jobs are needed. Empty what you do not use, and try cpsched check on it."],
+    "jobs": [
+        "A row for each operation. Only job and run time are needed.",
+        "Machine: empty for any, alternatives with |, or the words 'no machine'.",
+        "Run time is for one unit, and setup time for the lot. Move time is a wait after the step.",
+        "In place of run time and sd you may give low, mode and high.",
+        "Operator, tool and needs name resources: commas join them, and | gives a choice.",
+        "Rows with one step number are ways to do that step.",
+        "Predecessors are jobs, or steps as in Frame:10. Route may be 'any order'.",
+        "A job with a rejection cost may be left out. Priority may stand in for weight.",
+        "Further columns: status, min wait, service level, earliness weight, due sd, distribution.",
+    ],
+    "machines": [
+        "Give a timetable; or from and to, with a row for each open window; or neither.",
+        "Count makes so many alike. Blocking is yes if a job stays until it can move on.",
+        "Mtbf is the mean working time between failures, and repair the time that one takes.",
+    ],
+    "resources": ["People and tools have a capacity, and materials a stock."],
+    "timetables": ["A row for each open period. A 'to' before its 'from' is a night shift."],
+    "holidays": ["With no timetable named, the date closes all."],
+    "stops": ["Planned stops of a machine or a resource."],
+    "shifts": ["How many operations may run at once. Leave it empty for no limit."],
+    "setups": ["Between families. An empty from is a machine's first setup, and * means any."],
+    "precedences": ["For lags and other kinds of link: FS, SS, FF or SF, for finish and start."],
+    "factors": [
+        "A number near 1 that multiplies the times of all the jobs and machines that name it."
+    ],
+    "settings": [
+        "Start is the date of time 0. A time zone, such as Europe/Berlin, lets summer time count.",
+        "Breaks is pause if work may stop overnight, and fit if it may not.",
+        "Time per is unit or lot. Permutation is yes if all machines keep one order of jobs.",
+    ],
+    "objective": [f"term: {name}" for name in TERMS if name != "moved_operations"],
+}
 _SHEETS: dict[str, list[list[Any]]] = {
     "jobs": [
-        [
-            "job",
-            "operation",
-            "machine",
-            "mean",
-            "sd",
-            "due",
-            "weight",
-            "release",
-            "family",
-            "quantity",
-        ],
-        ["Frame", 1, "Saw", 30, 3, 110, 2, 0, "steel", 1],
-        ["Frame", 2, "Press", 45, 5, None, None, None, None, None],
-        ["Panel", 1, "Saw", 20, 2, 60, 1, 0, "aluminium", 1],
-        ["Bracket", 1, "Saw | Press", 12, 1, 90, 1, 10, "steel", 3],
+        [*_JOB_COLUMNS],
+        *([job.get(key) for key in _JOB_COLUMNS] for job in _JOBS),
     ],
-    "machines": [["machine", "from", "to"], ["Saw", None, None], ["Press", None, None]],
+    "machines": [
+        ["machine", "timetable", "count", "from", "to", "blocking", "mtbf", "repair", "factor"],
+        ["Saw", "Days"],
+        ["Press", "Days"],
+        ["Bench", "Days", 2],
+    ],
+    "resources": [
+        ["name", "capacity", "stock", "timetable"],
+        ["Fitters", 3, None, "Days"],
+        ["Die", 1],
+        ["Wire", None, 50],
+    ],
+    "timetables": [
+        ["timetable", "days", "from", "to", "capacity"],
+        ["Days", "Mon-Fri", "07:00", "12:00"],
+        ["Days", "Mon-Fri", "12:30", "15:30"],
+    ],
+    "holidays": [["date", "until", "timetable"], [date(2027, 3, 26)]],
+    "stops": [
+        ["machine", "from", "to"],
+        ["Press", datetime(2027, 3, 2, 7), datetime(2027, 3, 2, 9)],
+    ],
     "shifts": [["start", "end", "capacity"]],
     "setups": [
         ["from", "to", "duration", "machine"],
-        ["steel", "aluminium", 5, None],
-        ["aluminium", "steel", 8, None],
+        ["steel", "aluminium", 5],
+        ["aluminium", "steel", 8],
     ],
+    "precedences": [["before", "before step", "after", "after step", "kind", "min lag", "max lag"]],
+    "factors": [["factor", "mean", "sd", "distribution"]],
     "objective": [["term", "weight"], ["expected_tardy_jobs", 1]],
     "settings": [
         ["setting", "value"],
         ["name", "My shop"],
-        ["start", None],
+        ["start", datetime(2027, 3, 1)],
         ["time_unit", "minutes"],
+        ["time_zone"],
+        ["breaks", "pause"],
+        ["time_per", "unit"],
+        ["permutation", "no"],
     ],
     "help": [
         ["sheet", "how to fill it in"],
-        ["jobs", "A row for each operation. Only job and mean are needed."],
-        ["jobs", "Leave machine empty for any machine, and separate alternatives with |."],
-        ["jobs", "In place of mean and sd you may give low, mode and high."],
-        [
-            "jobs",
-            "Further columns: deadline, service level, earliness weight, due sd, distribution.",
-        ],
-        [
-            "machines",
-            "Leave from and to empty if always open; otherwise a row for each open window.",
-        ],
-        ["shifts", "How many operations may run at once. Leave it empty for no limit."],
-        [
-            "setups",
-            "Between families. An empty from is a machine's first setup. A matrix works too.",
-        ],
-        ["settings", "With a start, such as 2027-03-01 06:00, points in time may be dates."],
-        *(["objective", f"term: {name}"] for name in TERMS if name != "moved_operations"),
+        *([k, line] for k, own in _HELP.items() for line in own),
     ],
 }
 

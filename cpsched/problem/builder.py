@@ -41,6 +41,8 @@ class JobBuilder:
         min_wait: float | None = None,
         max_wait: float | None = None,
         factor: str | None = None,
+        step: str | int | None = None,
+        name: str | None = None,
     ) -> Self:
         """`duration` is one time for `machines` (default: any; `[]`: none), or one for each.
 
@@ -48,7 +50,9 @@ class JobBuilder:
         """
         by_machine = isinstance(duration, Mapping) and "dist" not in duration
         operation = _given(needs=needs, modes=modes, fixed_duration=fixed_duration)
-        operation |= _given(min_wait=min_wait, max_wait=max_wait, factor=factor)
+        operation |= _given(
+            min_wait=min_wait, max_wait=max_wait, factor=factor, step=step, name=name
+        )
         if duration is not None or modes is None:
             operation["durations" if by_machine else "duration"] = duration
         if machines is not None:
@@ -62,7 +66,7 @@ class JobBuilder:
 class Model:
     """Builds a Problem. Each call checks its arguments at once; add what it refers to first.
 
-    The keywords are the keys of a problem file. `start` and `time_unit` are its `calendar`.
+    The keywords are the keys of a problem file. `start` and `time_...` are its `calendar`.
     """
 
     def __init__(
@@ -73,6 +77,7 @@ class Model:
         completion_noise: Mapping[str, str | float] | None = None,
         start: str | date | None = None,
         time_unit: str | None = None,
+        time_zone: str | None = None,
         breaks: Literal["fit", "pause"] = "fit",
         permutation: bool = False,
         risk_level: float = DEFAULT_RISK_LEVEL,
@@ -89,7 +94,7 @@ class Model:
             "name": name,
             "batch_completion": batch_completion,
             "completion_noise": completion_noise,
-            "calendar": start and {"start": start, "unit": time_unit},
+            "calendar": start and {"start": start, "unit": time_unit, "zone": time_zone},
             "breaks": breaks,
             "permutation": permutation,
             "risk_level": risk_level,

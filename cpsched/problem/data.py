@@ -3,7 +3,7 @@
 import bisect
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -86,6 +86,8 @@ class Operation:
     min_wait: float = 0.0
     max_wait: float | None = None
     factor: str | None = None
+    step: str | None = None  # this and `name` are the user's labels
+    name: str | None = None
 
     @classmethod
     def of_modes(cls, modes: tuple[Mode, ...]) -> "Operation":
@@ -135,12 +137,19 @@ class Job:
     rejection_cost: float | None = None
     due_from: float | None = None
     factor: str | None = None
+    id: str | None = None  # these three are labels too
+    title: str | None = None
+    part: str | None = None
 
     @property
     def arrival(self) -> float:
         """The release, unless the job did start before it: what has happened was possible."""
         steps = self.operations if self.any_order else self.operations[:1]
         return min([self.release, *(step.started for step in steps if step.started is not None)])
+
+    def step_label(self, number: int) -> str:
+        label = self.operations[number].step or self.operations[number].name
+        return f"step {label}" if label else f"operation {number}"
 
     def draws(self, operation: Operation) -> int:
         """How many draws of its duration an operation takes."""
@@ -176,6 +185,15 @@ class Calendar:
 
     start: str
     unit: str
+    zone: str | None = None
+
+
+class Reading(NamedTuple):
+    """What is known of a problem only from how its source was read."""
+
+    notes: tuple[str, ...] = ()
+    columns: tuple[dict[str, Any], ...] = ()
+    spare_setups: tuple[dict[str, Any], ...] = ()  # from families that no job has; "*" is any
 
 
 @dataclass(frozen=True, repr=False)
@@ -199,12 +217,23 @@ class Problem:
     breaks: Literal["fit", "pause"] = "fit"
     factors: tuple[Factor, ...] = ()
     risk_level: float = DEFAULT_RISK_LEVEL
-    # No document has these two. `origin` is what `from_origin` took off all times.
+    time_unit: str | None = None  # a label, where there is no calendar
+    # No document has these three. `origin` is what `from_origin` took off all times.
     origin: float | None = None
     legacy: bool = False  # read as version 0.1 did, to verify its results
+    reading: Reading = field(default_factory=Reading, compare=False)
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {len(self.jobs)} jobs, {len(self.machines)} machines>"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was guessed or ignored in reading it, with the warnings first."""
+        return self.reading.notes
+
+    @property
+    def unit(self) -> str | None:
+        return self.calendar.unit if self.calendar else self.time_unit
 
     def operations(self) -> Iterator[Operation]:
         return (operation for job in self.jobs for operation in job.operations)

@@ -6,11 +6,12 @@ from dataclasses import asdict
 from typing import Any
 
 from cpsched.problem.data import DEFAULT_RISK_LEVEL, Job, Problem
+from cpsched.problem.dates import changes_clocks
 from cpsched.problem.fields import time_document
-from cpsched.problem.parsing import FORMAT
+from cpsched.problem.parsing import FORMAT, JOB_LABELS
 from cpsched.problem.rules.disturbances import breakdowns_document, factor_document
 from cpsched.problem.rules.hours import hours_document, timetable_document
-from cpsched.problem.rules.operations import operation_document
+from cpsched.problem.rules.operations import LABELS, operation_document
 from cpsched.problem.rules.precedences import precedence_document
 from cpsched.problem.rules.resources import resource_document
 
@@ -56,8 +57,8 @@ def problem_document(problem: Problem) -> dict[str, Any]:
     if problem.now:
         document["now"] = problem.now
     if problem.calendar:
-        document["calendar"] = asdict(problem.calendar)
-    return document
+        document["calendar"] = {k: v for k, v in asdict(problem.calendar).items() if v}
+    return document | ({"time_unit": problem.time_unit} if problem.time_unit else {})
 
 
 def _job_document(job: Job, machine_count: int) -> dict[str, Any]:
@@ -74,7 +75,7 @@ def _job_document(job: Job, machine_count: int) -> dict[str, Any]:
         "rejection_cost": (job.rejection_cost, None),
         "due_from": (job.due_from, None),
         "factor": (job.factor, None),
-    }
+    } | {key: (getattr(job, key), None) for key in JOB_LABELS}
     return {
         "name": job.name,
         **{key: value for key, (value, default) in values_and_defaults.items() if value != default},
@@ -83,8 +84,14 @@ def _job_document(job: Job, machine_count: int) -> dict[str, Any]:
 
 
 def fingerprint(problem: Problem) -> str:
-    """A hash of what the problem says. Its name and its file's layout do not count."""
+    """A hash of what the problem says. Its name, its labels and its file's layout do not count."""
     document = problem_document(problem)
-    document.pop("name", None)
+    labelled = [(document, ("name", "time_unit")), *((job, JOB_LABELS) for job in document["jobs"])]
+    labelled += [(step, LABELS) for job in document["jobs"] for step in job["operations"]]
+    if not (problem.timetables and changes_clocks(problem.calendar)):
+        labelled.append((document.get("calendar", {}), ("zone",)))
+    for record, keys in labelled:
+        for key in keys:
+            record.pop(key, None)
     uniform = json.loads(json.dumps(document, default=float), parse_int=float)  # 4 is 4.0
     return "sha256:" + hashlib.sha256(json.dumps(uniform, sort_keys=True).encode()).hexdigest()

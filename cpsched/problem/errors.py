@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+WARNING = "Warning: "  # begins a note that may mean a wrong plan
+
 
 class InputError(ValueError):
     """Bad input or an unsupported request. The message names the place and the mend."""
@@ -26,6 +28,10 @@ def located(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def warnings_first(notes: Iterable[str]) -> tuple[str, ...]:
+    return tuple(sorted(dict.fromkeys(notes), key=lambda note: not note.startswith(WARNING)))
 
 
 def shown(value: object) -> str:

@@ -10,15 +10,18 @@ import numpy as np
 
 from cpsched.problem import fields
 from cpsched.problem.data import Job, Machine, Mode, Operation, Problem, Shift
-from cpsched.problem.distributions import Distribution, Empirical, Fixed
+from cpsched.problem.distributions import Distribution, Empirical, Fixed, Floats
 from cpsched.problem.errors import InputError, located, shown
 from cpsched.problem.length import NO_TIME, Length
 from cpsched.problem.open_time import end_of_started, hours_of
+from cpsched.problem.origin import started_earlier
+from cpsched.problem.past.restoring import with_restored
 from cpsched.problem.rules.precedences import links
 from cpsched.problem.schedule import Entry, parse_schedule
 from cpsched.problem.windows import merge_windows
 
-_QUANTILES = 200
+_MIDDLES = (np.arange(200) + 0.5) / 200
+_SAMPLES = 20_000
 
 
 class _Fact(NamedTuple):
@@ -40,13 +43,24 @@ def with_history(
     progress: Sequence[Mapping[str, Any]],
     previous: Sequence[Mapping[str, Any]],
     move_penalty: float,
+    shift: float = 0.0,
+    restored: Mapping[str, Any] | None = None,
+    **_: Any,
 ) -> Problem:
-    """`progress` has a row for each operation that has started; `previous` is the earlier plan."""
+    """`progress` has a row for each operation that has started; `previous` is the earlier plan.
+
+    Both count in the problem that has the `restored` work, and whose time 0 is `shift` earlier.
+    """
+    problem = with_restored(problem, restored) if restored else problem
+    problem = started_earlier(problem, fields.number(shift, "shift")) if shift else problem
     now, move_penalty = fields.number(now, "now"), fields.number(move_penalty, "the move penalty")
     planned = {(e.job, e.operation): e for e in parse_schedule(previous)}
     facts: dict[tuple[str, int], _Fact] = {}
     for index, row in enumerate(fields.items(progress, "progress")):
         with located(f"progress[{index}]"):
+            if isinstance(row, Mapping) and row.get("waits"):
+                problem = _with_less_to_do(problem, row, planned)
+                continue
             key, fact = _parse_fact(problem, now, row, planned)
             if facts.setdefault(key, fact) is not fact:
                 raise InputError(f"{fact.label} is listed twice; keep one row")
@@ -67,16 +81,53 @@ def with_history(
     return _without_broken_limits(current)
 
 
+def _operation_in(problem: Problem, given: Mapping[str, Any]) -> tuple[Job, int, str]:
+    job = problem.jobs[problem.job_index[fields.choice(given["job"], "job", problem.job_index)]]
+    step = fields.whole(given.get("operation", 0), "operation", 0, len(job.operations) - 1)
+    return job, step, f"job {shown(job.name)} {job.step_label(step)}"
+
+
+def _remainder(length: Length, left: float, with_fixed: bool, offset: float) -> Distribution:
+    """`offset` plus the time for a share of the work."""
+    by_units = length.draws > 1 and length.unit.mean > 0
+    units = max(round(left * length.draws), 1) if by_units else length.draws
+    rest = length._replace(
+        draws=units, fixed=length.fixed if with_fixed or not by_units else NO_TIME
+    )
+    share = min(left * length.draws / units, 1.0) if by_units and not with_fixed else 1.0
+    share = share if by_units else left
+    if not rest.variance:
+        return Fixed(float(f"{offset + share * rest.mean:.12g}"))
+    values = share * np.quantile(_draws(rest), _MIDDLES)
+    return Empirical(tuple((offset + values.clip(0).round(6)).tolist()))
+
+
+def _with_less_to_do(
+    problem: Problem, row: Mapping[str, Any], planned: Mapping[tuple[str, int], Entry]
+) -> Problem:
+    """An operation that was set aside goes on where it was, after its fixed time once more."""
+    given = fields.record(row, ("job", "left", "waits"), ("operation", "machine", "mode"))
+    job, step, label = _operation_in(problem, given)
+    _, way = _way_taken(job.operations[step], given, planned.get((job.name, step)), label)
+    length = Length(way.duration, job.quantity, way.fixed)
+    rest = replace(
+        job.operations[step],
+        machines=tuple(filter(None, [way.machine])),
+        durations=(NO_TIME,),
+        fixed=_remainder(length, fields.number(given["left"], "left", 1), True, 0.0),
+        needs=way.needs,
+        modes=(),
+    )
+    changed = replace(job, operations=(*job.operations[:step], rest, *job.operations[step + 1 :]))
+    return replace(problem, jobs=tuple(changed if own is job else own for own in problem.jobs))
+
+
 def _parse_fact(
     problem: Problem, now: float, row: object, planned: Mapping[tuple[str, int], Entry]
 ) -> tuple[tuple[str, int], _Fact]:
-    given = fields.record(
-        row, ("job",), ("operation", "machine", "mode", "start", "end", "start_date", "end_date")
-    )
-    job = problem.jobs[problem.job_index[fields.choice(given["job"], "job", problem.job_index)]]
-    step = fields.whole(given.get("operation", 0), "operation", 0, len(job.operations) - 1)
-    operation, label = job.operations[step], f"job {shown(job.name)} operation {step}"
-    plan = planned.get((job.name, step))
+    keys = "operation", "machine", "mode", "start", "end", "start_date", "end_date", "left"
+    job, step, label = _operation_in(problem, given := fields.record(row, ("job",), keys))
+    operation, plan = job.operations[step], planned.get((job.name, step))
     start = (
         plan and plan.start
         if given.get("start") is None
@@ -87,7 +138,10 @@ def _parse_fact(
         raise InputError(f"{label} is not in the previous plan; give its machine and start")
     if start > now:
         raise InputError(f"{label} starts at {start:g}, after now ({now:g}); correct either")
-    if given.get("end") is None:
+    if given.get("left") is not None:
+        left = fields.number(given["left"], "left", 1)
+        duration = _remainder(problem.length(job, operation, way), left, False, now - start)
+    elif given.get("end") is None:
         worked = now - start
         if problem.pauses and operation.started is None:
             hours = hours_of(problem, now).of(way, True)
@@ -124,25 +178,28 @@ def _way_taken(
     return ways[0]
 
 
+def _draws(length: Length) -> Floats:
+    rng = np.random.default_rng(0)
+    sums = length.unit.sample_sum(rng, _SAMPLES, length.draws)
+    sums = sums + length.fixed.sample_sum(rng, _SAMPLES, 1)
+    if length.is_disturbed:
+        sums = length.disturbed(sums.clip(0), lambda factor: factor.law.sample(rng, _SAMPLES), rng)
+    return sums
+
+
 def _still_running(length: Length, worked: float, paused: float) -> Distribution:
     """The whole duration with its pauses so far, given that it has `worked` so long."""
     time, draws, fixed, *_ = length
     if length.variance == 0:
         return Fixed(max(length.mean, worked) + paused)
-    middles = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
     if draws > 1 or fixed.mean or fixed.variance or length.is_disturbed:
-        rng = np.random.default_rng(0)
-        sums = time.sample_sum(rng, 20_000, draws) + fixed.sample_sum(rng, 20_000, 1)
-        if length.is_disturbed:
-            sums = length.disturbed(
-                sums.clip(0), lambda factor: factor.law.sample(rng, 20_000), rng
-            )
+        sums = _draws(length)
         longer = sums[sums >= worked]
-        values = np.quantile(longer, middles) if len(longer) else np.array([worked])
+        values = np.quantile(longer, _MIDDLES) if len(longer) else np.array([worked])
     elif (passed := float(time.shortfall(worked)[0])) < 1e-9 and not paused:
         return time
     else:
-        values = time.quantile(np.minimum(passed + (1 - passed) * middles, 1 - 1e-15))
+        values = time.quantile(np.minimum(passed + (1 - passed) * _MIDDLES, 1 - 1e-15))
     return Empirical(tuple((np.maximum(values.round(6), worked) + paused).tolist()))
 
 
@@ -154,14 +211,15 @@ def _check_order(problem: Problem, facts: Mapping[tuple[str, int], _Fact], now: 
             turns.append((f"in job {shown(job)}", fact))
             continue
         before = facts.get((job, step - 1))
+        earlier = problem.jobs[problem.job_index[job]].step_label(max(step - 1, 0))
         if step and before is None:
             raise InputError(
-                f"{fact.label} has started, but operation {step - 1} has not, which breaks "
+                f"{fact.label} has started, but {earlier} has not, which breaks "
                 "precedence; add a row for it"
             )
         if before and before.end > tolerance.past(fact.start):
             raise InputError(
-                f"{fact.label} starts at {fact.start:g}, before operation {step - 1} ends, which "
+                f"{fact.label} starts at {fact.start:g}, before {earlier} ends, which "
                 "breaks precedence; correct the times"
             )
     turns.sort(key=lambda turn: (turn[0], turn[1].start, turn[1].end))

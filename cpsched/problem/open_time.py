@@ -11,7 +11,7 @@ import numpy as np
 
 from cpsched.problem import limits
 from cpsched.problem.data import Machine, Mode, Problem, Resource, Timetable
-from cpsched.problem.dates import UNIT_SECONDS
+from cpsched.problem.dates import UNIT_SECONDS, changes_clocks, time_of
 from cpsched.problem.rules.hours import DAY_SECONDS
 from cpsched.problem.tolerance import Tolerance
 from cpsched.problem.windows import ALWAYS, Windows, common_windows, merge_windows, outside
@@ -186,6 +186,10 @@ def _write_out(problem: Problem, timetable: Timetable, usual: float | None, unti
                 if day not in holidays:
                     midnight = day * DAY_SECONDS - passed
                     edges += [(midnight + entry.opens, level, 1), (midnight + closes, level, -1)]
+    if changes_clocks(calendar := problem.calendar):  # the hours are on the wall clock
+        dates = [start + timedelta(seconds=edge[0]) for edge in edges]
+        elapsed = (round(time_of(date, calendar) * unit, 3) for date in dates)
+        edges = [(seconds, *edge[1:]) for seconds, edge in zip(elapsed, edges, strict=True)]
     present: Counter[float] = Counter()
     steps = {0.0: 0.0}
     for seconds, level, change in sorted(edges):
@@ -218,6 +222,7 @@ def _timetable_edges(problem: Problem) -> list[float]:
     passed = (start - start.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
     entries = (entry for timetable in problem.timetables for entry in timetable.week)
     seconds = {DAY_SECONDS, *(edge - passed for e in entries for edge in (e.opens, e.closes))}
+    seconds |= {1800} if changes_clocks(problem.calendar) else set()
     return [abs(edge) / UNIT_SECONDS[problem.calendar.unit] for edge in seconds]
 
 
@@ -245,6 +250,7 @@ def _weeks_enough(problem: Problem) -> float:
         job.due.mean for job in problem.jobs if job.due and "earliness" in str(problem.objective)
     )
     spare = min(sum(len(job.operations) for job in problem.jobs), _MOST_SPARE_WEEKS) + 8
+    spare += 53 * changes_clocks(problem.calendar)  # so that the year's longest night is among them
     return (max([settled_time(problem), *dues]) + 1.5 * work) / week_of(problem) + spare
 
 

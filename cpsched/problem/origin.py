@@ -13,6 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from cpsched.problem.data import Job, Machine, Problem, Resource, Shift
+from cpsched.problem.dates import date_of
 from cpsched.problem.distributions import (
     Distribution,
     Empirical,
@@ -21,6 +22,7 @@ from cpsched.problem.distributions import (
     Triangular,
     Uniform,
 )
+from cpsched.problem.errors import InputError
 from cpsched.problem.schedule import Schedule
 from cpsched.problem.windows import Windows
 
@@ -111,6 +113,23 @@ def from_origin(problem: Problem, origin: float | None = None) -> Problem:
         machines=tuple(_moved_hours(machine, origin) for machine in problem.machines),
         resources=tuple(_moved_hours(resource, origin) for resource in problem.resources),
         shifts=tuple(shifts or [Shift(0.0, 1.0, 0)] * bool(problem.shifts)),
+    )
+
+
+def started_earlier(problem: Problem, shift: float) -> Problem:
+    """The same problem with its time 0 so much earlier."""
+    dates = (job.due for job in problem.jobs if job.due and job.due.variance)
+    start = problem.calendar and date_of(-shift, problem.calendar)
+    if not (problem.calendar and start and all(type(date) in _MOVABLE for date in dates)):
+        raise InputError("work began before this problem's start; give it an earlier start")
+    return replace(
+        problem,
+        calendar=replace(problem.calendar, start=start[:19]),
+        now=problem.now + shift,
+        jobs=tuple(_moved_job(job, -shift) for job in problem.jobs),
+        machines=tuple(_moved_hours(machine, -shift) for machine in problem.machines),
+        resources=tuple(_moved_hours(resource, -shift) for resource in problem.resources),
+        shifts=tuple(Shift(s.start + shift, s.end + shift, s.capacity) for s in problem.shifts),
     )
 
 

@@ -17,7 +17,7 @@ from cpsched.problem.data import (
     Setup,
     Shift,
 )
-from cpsched.problem.dates import UNIT_SECONDS
+from cpsched.problem.dates import UNIT_SECONDS, calendar_at
 from cpsched.problem.errors import InputError, located, shown
 from cpsched.problem.rules.disturbances import factor_in, parse_breakdowns, parse_factor
 from cpsched.problem.rules.hours import HOURS_KEYS, parse_hours, parse_timetable
@@ -30,15 +30,17 @@ from cpsched.problem.windows import parse_span
 FORMAT = "cpsched/1"
 Item = TypeVar("Item")
 
+JOB_LABELS = ("id", "title", "part")
 JOB_KEYS = (
     *("weight", "earliness_weight", "release", "due", "deadline"),
     *("family", "quantity", "service_level", "route", "rejection_cost", "due_from", "factor"),
+    *JOB_LABELS,
 )
 _OPTIONAL_KEYS = (
     *("format", "name", "objective", "shifts", "setups"),
     *("batch_completion", "completion_noise", "now", "calendar"),
     *("resources", "precedences", "permutation", "timetables", "breaks"),
-    *("factors", "risk_level"),
+    *("factors", "risk_level", "time_unit"),
 )
 _ROUTES = ("in_order", "any_order")
 _LIMITS = {"machines": limits.MACHINES, "jobs": limits.JOBS, "setups": limits.SETUPS}
@@ -85,6 +87,9 @@ def parse_problem(document: object) -> Problem:
         breaks=fields.choice(given.get("breaks", "fit"), "breaks", ("fit", "pause")),
         factors=tuple(factors.values()),
         risk_level=fields.probability(given.get("risk_level", DEFAULT_RISK_LEVEL), "risk_level"),
+        time_unit=None
+        if given.get("calendar") or given.get("time_unit") is None
+        else fields.choice(given["time_unit"], "time_unit", UNIT_SECONDS),
     )
     _check_combinations(problem)
     return problem
@@ -194,6 +199,7 @@ def parse_job(item: object, names: Names) -> Job:
         for key in ("deadline", "rejection_cost")
         if key in given
     }
+    numbers |= {key: fields.text(given[key], key) for key in JOB_LABELS if key in given}
     weight = fields.number(given.get("weight", 1), "weight")
     return Job(
         name=name,
@@ -275,13 +281,13 @@ def _parse_calendar(value: object) -> Calendar | None:
     if value is None:
         return None
     with located("calendar"):
-        given = fields.record(value, ("start", "unit"))
+        given = fields.record(value, ("start", "unit"), ("zone",))
         try:
             start = datetime.fromisoformat(fields.text(given["start"], "start"))
         except ValueError:
             raise InputError("start must be a date such as 2027-03-01T06:00") from None
-        start = start.replace(tzinfo=None)
-        return Calendar(start.isoformat(), fields.choice(given["unit"], "unit", UNIT_SECONDS))
+        zone = None if given.get("zone") is None else fields.text(given["zone"], "zone")
+        return calendar_at(start, fields.choice(given["unit"], "unit", UNIT_SECONDS), zone)
 
 
 def check_terms(problem: Problem) -> None:

@@ -1,12 +1,12 @@
 """Problems derived from a problem."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from cpsched.problem import fields
 from cpsched.problem.data import Problem
 from cpsched.problem.distributions import Distribution, Fixed
-from cpsched.problem.errors import InputError, located
+from cpsched.problem.errors import InputError, located, warnings_first
 from cpsched.problem.parsing import check_terms, parse_objective, with_rejections
 from cpsched.problem.terms import TERMS, planned_term
 
@@ -30,6 +30,13 @@ def with_service_level(problem: Problem, level: float) -> Problem:
         for job in problem.jobs
     ]
     return replace(problem, jobs=tuple(jobs))
+
+
+def with_notes(problem: Problem, notes: Sequence[str]) -> Problem:
+    if not notes:
+        return problem
+    reading = problem.reading._replace(notes=warnings_first((*problem.notes, *notes)))
+    return replace(problem, reading=reading)
 
 
 def is_uncertain(problem: Problem) -> bool:

@@ -1,130 +1,176 @@
-"""One HTML page that needs nothing else: no script, no font and no network."""
+"""One HTML page that needs nothing else: no font and no network."""
 
-from collections.abc import Iterator, Sequence
+import base64
+import hashlib
+import itertools
+from collections.abc import Iterator
 from importlib import resources
 
-from cpsched.report import charts, rows, shapes
-from cpsched.report.plain import number
-from cpsched.report.shapes import Picture
+from cpsched.problem.errors import WARNING
+from cpsched.problem.schedule import Entry
+from cpsched.report import wording
+from cpsched.report.analysis import analysis_sections, comparison_section
+from cpsched.report.briefing import LEVELS, Briefing, Row
+from cpsched.report.gantt import chart_data
+from cpsched.report.markup import bullets, cells, paragraph, section, table, table_of
+from cpsched.report.plain import counted
 from cpsched.report.svg import escaped
-from cpsched.report.verdicts import (
-    class_counts,
-    conflict_reasons,
-    gaps,
-    left_out,
-    objective_in_words,
-    verdict,
-)
+from cpsched.report.verdicts import conflict_reasons, left_out, verdict
 from cpsched.solving.comparison import Comparison
 from cpsched.solving.result import Result
 
-_MOST_HIGHLIGHTED = 200
-_MOST_RESOURCES = 12
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+_MOST_MOVES = 500
+
+
+def _file(name: str) -> str:
+    return resources.files("cpsched.report").joinpath(name).read_text("utf-8")
 
 
 def page(result: Result, comparison: Comparison | None = None) -> str:
-    title = escaped((result.problem and result.problem.name) or "Schedule")
-    style = resources.files("cpsched.report").joinpath("page.css").read_text("utf-8")
+    title, script = (
+        escaped((result.problem and result.problem.name) or "Schedule"),
+        _file("gantt.js"),
+    )
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     return "\n".join(
         (
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-            f"<title>{title}</title>\n<style>\n{style}{_highlights(result)}</style>\n</head>",
-            f'<body>\n<h1>{title}</h1>\n<p class="verdict">{escaped(verdict(result))}</p>',
-            *_sections(result, comparison),
+            f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
+            f"<title>{title}</title>\n<style>\n{_file('page.css')}</style>\n</head>",
+            f"<body>\n<h1>{title}</h1>",
+            bullets([note for note in result.notes if note.startswith(WARNING)], "warnings"),
+            *(_plan(Briefing(result), comparison) if result.entries else _no_plan(result)),
+            f"<script>{script}</script>" * bool(result.entries),
             "</body>\n</html>\n",
         )
     )
 
 
-def _highlights(result: Result) -> str:
-    """Pointing at an operation dims all other jobs."""
-    count = len(result.job_rows) + len(result.rejected)
-    count *= count <= _MOST_HIGHLIGHTED
-    rule = ".gantt:has(.j{0}:hover) :is(.op, .due):not(.j{0}) {{ opacity: .2 }}\n"
-    return "".join(map(rule.format, range(count)))
+def _notes(result: Result) -> str:
+    notes = [note for note in result.notes if not note.startswith(WARNING)]
+    return section("notes", "What was assumed", "", bullets(notes)) * bool(notes)
 
 
-def _sections(result: Result, comparison: Comparison | None) -> Iterator[str]:
-    if notes := [*conflict_reasons(result), *left_out(result.rejected), *result.notes]:
-        yield _section("Notes", "", _list(notes))
+def _no_plan(result: Result) -> Iterator[str]:
+    yield paragraph(verdict(result), "lead")
+    yield bullets([*conflict_reasons(result), *left_out(result.rejected)])
     if result.conflict:
-        texts = (member.get("text") for member in result.conflict.get("members", ()))
-        yield _section("The limits that conflict", "", _list(list(texts)))
-    if not result.entries:
-        return
-    picture = Picture(result)
-    yield _figures(result, picture)
+        texts = [member.get("text") for member in result.conflict.get("members", ())]
+        yield section("limits", "The limits that conflict", "", bullets(texts))
+    yield _notes(result)
+
+
+def _plan(briefing: Briefing, comparison: Comparison | None) -> Iterator[str]:
+    result, (first, *others) = briefing.result, briefing.sentences()
+    yield paragraph(first, "lead") + bullets([*others, *left_out(result.rejected)], "summary")
     if comparison:
-        body = charts.gaps(comparison) + _table(rows.comparison_rows(comparison), 1)
-        body += _list(rows.unranked(comparison))
-        yield _section("What each method loses", rows.COMPARISON_KEY, body)
-    text = "At mean times. A triangle is the due date of a job that ends on that machine."
-    yield _section("Schedule", text, _legend() + charts.gantt(picture))
-    if picture.problem.shifts:
-        text = "Operations running (solid) and what the shifts allow (dashed)."
-        yield _section("Load against shift capacity", text, charts.load(picture, None))
-    for resource in [own for own in picture.problem.resources if own.stock is None][
-        :_MOST_RESOURCES
-    ]:
-        text = "At work (solid) and present (dashed)."
-        yield _section(f"Use of {escaped(resource.name)}", text, charts.load(picture, resource))
-    text = "A job ends inside its bar 9 times in 10. The dot is the plan, the tick its due date."
-    if len(picture.jobs) > charts.MOST_RISK_ROWS:
-        text += f" These are the {charts.MOST_RISK_ROWS} most at risk; the last table has all."
-    yield _section("Risk by job", text, charts.risk(picture))
-    text = "The best value (solid) and the proven bound (dashed). The optimum lies between them."
-    yield _section("Value and bound over time", text, charts.progress(result))
-    if view := shapes.table_view(picture, result.objective or 0.0):
-        text = (
-            f"The expected cost of job {view.job} (blue), and a table of it as CP-SAT gets one "
-            "(black). The table never lies above the curve, so its bound is a true bound."
+        yield comparison_section(comparison)
+    text = "At average times. Click an order to follow it; drag to move, and Ctrl+wheel to zoom."
+    yield section("schedule", "Schedule", text, _file("gantt.html"))
+    text = "A promise at 90 % is a date that the order meets 9 times in 10."
+    yield section("orders", "Orders", text, _orders(briefing))
+    if (moves := briefing.moves()) is not None:
+        yield _moves(briefing, moves)
+    yield section(
+        "loads", "Machines and people", "From now to the end of the plan.", _uses(briefing)
+    )
+    button = '<button id="print-lists" class="screen">Print the lists</button>'
+    yield section("dispatch", "Dispatch lists", "", button + "".join(_dispatch(briefing)))
+    yield _notes(result)
+    analysis = "\n".join(analysis_sections(result, briefing.picture))
+    yield f'<details id="analysis"><summary>For the analyst</summary>{analysis}</details>'
+    yield f'<script type="application/json" id="plan">{chart_data(briefing)}</script>'
+
+
+def _orders(briefing: Briefing) -> str:
+    problem, number_of = (
+        briefing.problem,
+        {r["name"]: k for k, r in enumerate(briefing.picture.jobs)},
+    )
+
+    def markup(row: Row) -> str:
+        chance, opening = row["chance"], f'<tr data-job="{number_of[row["job"].name]}"'
+        risk = "<td>-</td>"
+        if chance is not None:
+            marks = "●" * wording.grade(chance) + "○" * (wording.LATE - wording.grade(chance))
+            risk = f"<td>{marks} {wording.chance_text(chance)}</td>"
+        name = f'<td><button class="link">{escaped(wording.job_text(row["job"]))}</button></td>'
+        times = cells(
+            wording.moment_text(problem, t) for t in (row["due"], row["end"], *row["promises"])
         )
-        yield _section("The table beside the exact curve", text, charts.table_and_curve(view))
-    machines = {step.job.name: step.entry.machine or "-" for step in picture.steps if step.ends_job}
-    yield _section("Jobs", "", _table(rows.job_rows(picture.jobs, machines), 2), "long")
+        why = f'{opening} class="why"><td colspan="7">{escaped(row["why"])}</td></tr>'
+        return f"{opening}>{name}{risk}{times}</tr>" + why * bool(row["why"])
+
+    promises = (f"promise at {100 * level:g} %" for level in LEVELS)
+    header = "order", "chance of being late", "due", "planned end", *promises
+    return table_of(header, map(markup, briefing.orders))
 
 
-def _figures(result: Result, picture: Picture) -> str:
-    figures = {
-        objective_in_words(dict(picture.problem.objective)): number(result.objective),
-        "lower bound": number(result.lower_bound),
-        **gaps(result),
-        "evaluation": result.evaluation.get("method", "-"),
-    }
-    if any(row["due"] is not None for row in picture.jobs):
-        figures["jobs"] = class_counts(result)
-    pairs = (f"<div><dt>{escaped(k)}</dt><dd>{escaped(v)}</dd></div>" for k, v in figures.items())
-    return f"<dl>{''.join(pairs)}</dl>"
+def _uses(briefing: Briefing) -> str:
+    def markup(name: str, busy: float, room: float, share: float) -> str:
+        lengths = cells(
+            wording.length_text(briefing.problem, time, "hours") for time in (busy, room)
+        )
+        meter = f'<td><meter value="{share:.3f}"></meter> {100 * share:.0f} %</td>'
+        return f"<tr>{cells([name])}{lengths}{meter}</tr>"
+
+    rows = (markup(*use, use.share) for use in briefing.uses)
+    return table_of(("name", "busy", "open", "load"), rows)
 
 
-def _section(title: str, text: str, body: str, style: str = "") -> str:
-    caption = f"<p>{escaped(text)}</p>" if text else ""
-    return f'<section class="{style}"><h2>{title}</h2>{caption}\n{body}\n</section>'
+def _moves(briefing: Briefing, moves: list[Row]) -> str:
+    problem = briefing.problem
+
+    def place(entry: Entry | None) -> str:
+        if entry is None:
+            return "-"
+        return f"{entry.machine or 'no machine'}, {wording.moment_text(problem, entry.start)}"
+
+    def change(shift: float | None) -> str:
+        if not shift:
+            return "new" if shift is None else "another machine"
+        return f"{wording.length_text(problem, abs(shift))} {'later' if shift > 0 else 'earlier'}"
+
+    new = sum(row["shift"] is None for row in moves)
+    text = (
+        f"Since the earlier plan: {counted(len(moves) - new, 'operation')} moved, and {new:,} new."
+    )
+    text += f" These are the {_MOST_MOVES} greatest changes." * (len(moves) > _MOST_MOVES)
+    rows = [["order", "step", "was", "is now", "change"]]
+    rows += [
+        [wording.job_text(r["job"]), r["step"], place(r["was"]), place(r["is"]), change(r["shift"])]
+        for r in moves[:_MOST_MOVES]
+    ]
+    return section("moves", "What moved", text, table(rows) * bool(moves))
 
 
-def _legend() -> str:
-    keys = {
-        "early: P(tardy) under 0.001": shapes.COLOURS["early"],
-        "risky": shapes.COLOURS["risky"],
-        "tardy: over 0.999": shapes.COLOURS["tardy"],
-        "setup": shapes.SETUP_COLOUR,
-        "closed": shapes.CLOSED_COLOUR,
-    }
-    items = (f'<span><i style="background:{c}"></i>{name}</span>' for name, c in keys.items())
-    return f'<p class="legend">{"".join(items)}</p>'
+def _dispatch(briefing: Briefing) -> Iterator[str]:
+    problem = briefing.problem
 
+    def clock(time: float) -> str:
+        date = wording.date_at(problem, time)
+        return f"{date:%H:%M}" if date else wording.moment_text(problem, time)
 
-def _list(items: Sequence[object]) -> str:
-    return f"<ul>{''.join(f'<li>{escaped(item)}</li>' for item in items)}</ul>" if items else ""
-
-
-def _table(cells: rows.Rows, names: int) -> str:
-    def line(row: list[str], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escaped(cell)}</{tag}>" for cell in row) + "</tr>\n"
-
-    body = "".join(line(row, "td") for row in cells[1:])
-    head = line(cells[0], "th")
-    return f'<table class="names{names}"><thead>{head}</thead><tbody>{body}</tbody></table>'
+    for machine, own in itertools.groupby(briefing.dispatch(), lambda row: row["machine"]):
+        yield f"<details><summary>{escaped(machine)}</summary>"
+        for day, rows in itertools.groupby(own, lambda row: row["day"]):
+            lines = [["done", "from", "to", "order", "step", "quantity", "needs", "due", "remarks"]]
+            lines += [
+                [
+                    "☐",
+                    clock(r["from"]),
+                    clock(r["to"]),
+                    wording.job_text(r["job"]),
+                    r["step"],
+                    r["job"].quantity,
+                    r["needs"],
+                    wording.moment_text(problem, r["due"]),
+                    r["remarks"],
+                ]
+                for r in rows
+            ]
+            title = f"{machine}, {wording.day_text(day)}" if day else machine
+            yield f'<div class="day"><h3>{escaped(title)}</h3>{table(lines)}</div>'
+        yield "</details>"

@@ -9,8 +9,10 @@ from cpsched.problem.data import Problem
 from cpsched.problem.document import problem_document
 from cpsched.problem.errors import InputError, shown
 from cpsched.report import plots
+from cpsched.report.briefing import Briefing
 from cpsched.report.page import page
 from cpsched.report.shapes import Picture
+from cpsched.report.workbook import floor_sheets
 from cpsched.solving.comparison import Comparison
 from cpsched.solving.result import Result
 
@@ -34,11 +36,14 @@ def check_target(path: Path, kind: str) -> None:
     check_writable(path)
 
 
-def save(item: Problem | Result | Comparison, path: Path, kind: str | None = None) -> None:
-    write_atomically(path, _content(item, kind or kind_of(path)))
+def save(
+    item: Problem | Result | Comparison, path: Path, kind: str | None = None, final: bool = True
+) -> None:
+    """A workbook that is not `final` lacks the sheets that take a simulation to make."""
+    write_atomically(path, _content(item, kind or kind_of(path), final))
 
 
-def _content(item: Problem | Result | Comparison, kind: str) -> str | bytes:
+def _content(item: Problem | Result | Comparison, kind: str, final: bool) -> str | bytes:
     if isinstance(item, Problem):
         if kind != "json":
             raise InputError(f"a problem is written as JSON, not as {kind}; use a .json file")
@@ -53,7 +58,10 @@ def _content(item: Problem | Result | Comparison, kind: str) -> str | bytes:
         return plots.image_bytes(partial(plots.plot_gantt, item), len(Picture(item).lanes), kind)
     if kind == "html":
         return page(item)
-    return export.table_file(export.result_sheets(item, kind == "xlsx"), kind)
+    sheets = export.result_sheets(item, kind == "xlsx")
+    if kind == "xlsx" and final and item.entries and item.problem:
+        sheets |= floor_sheets(Briefing(item))
+    return export.table_file(sheets, kind)
 
 
 def _comparison_content(comparison: Comparison, kind: str) -> str | bytes:

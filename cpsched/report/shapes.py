@@ -63,6 +63,18 @@ class Picture:
         self._hours = hours_of(self.problem, self.horizon)
         self.lanes = [machine.name for machine in self.problem.machines]
         self.lane_of = self._assign_lanes()
+        self.links = {(link.before[0], link.after[0]) for link in self.problem.precedences}
+        self.parts: dict[str, list[str]] = {}  # the jobs that each job waits for
+        for before, after in sorted(self.links):
+            self.parts.setdefault(after, []).append(before)
+        self.present = max(self.problem.now, min(job.release for job in self.problem.jobs))
+
+    def with_parts(self, job: str) -> set[str]:
+        found, waiting = {job}, [job]
+        while waiting:
+            new = set(self.parts.get(waiting.pop(), ())) - found
+            found, waiting = found | new, [*waiting, *new]
+        return found
 
     def _assign_lanes(self) -> list[int]:
         """By step. Operations with no machine share as few further lanes as they can."""

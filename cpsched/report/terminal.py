@@ -6,6 +6,7 @@ from typing import Any
 from cpsched.evaluation.evaluator import Evaluation
 from cpsched.evaluation.quote import Quote
 from cpsched.problem.data import Problem
+from cpsched.problem.errors import WARNING
 from cpsched.problem.schedule import Schedule
 from cpsched.report import rows
 from cpsched.report.plain import counted, number, table
@@ -86,10 +87,11 @@ def result_lines(result: Result) -> list[str]:
         figures += gaps(result).items()
     if any(row["due"] is not None for row in result.job_rows):
         figures.append(("jobs", class_counts(result)))
-    lines = [*_figures(figures), ""]
+    lines = [*(note for note in result.notes if note.startswith(WARNING)), *_figures(figures), ""]
     if result.entries:
         lines += [*_jobs(result.job_rows, result.entries), ""]
-    return [*lines, verdict(result), *left_out(result.rejected), *_conflict(result), *result.notes]
+    notes = (note for note in result.notes if not note.startswith(WARNING))
+    return [*lines, verdict(result), *left_out(result.rejected), *_conflict(result), *notes]
 
 
 def _conflict(result: Result) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from cpsched.report.plain import number, percent
+from cpsched.report.wording import objective_text
 from cpsched.solving.result import Result
 
 
@@ -24,18 +25,15 @@ def verdict(result: Result) -> str:
         return f"No schedule exists: the limits{added} cannot all be met."
     if result.objective is None:
         return "No schedule was found in the time given. One may still exist."
-    value, bound = number(result.objective), number(result.lower_bound)
+    stated = f"It scores {number(result.objective)}"
+    if result.problem and not result.own_cost:
+        stated = f"In this plan {objective_text(result.problem, result.objective)}"
     if result.status == "optimal":
         allowed = result.gap and result.gap > 1e-4
         within = f" to within {percent(result.gap)}" if allowed else ""
-        return (
-            f"This schedule is optimal{within}: it scores {value}, and none scores under {bound}."
-        )
-    if result.evaluation.get("method") == "simulation":
-        value += f" ± {number(result.evaluation.get('half_width'), 2)} in simulation"
+        return f"{stated}. That is optimal{within}."
     return (
-        f"This schedule scores {value}. None scores under {bound}, so a better one could save "
-        f"{percent(result.gap)} at most{_likely_saving(result)}."
+        f"{stated}. A better one could save {percent(result.gap)} at most{_likely_saving(result)}."
     )
 
 

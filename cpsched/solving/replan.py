@@ -1,6 +1,6 @@
 """What a re-planned problem takes from the previous result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,9 @@ from cpsched.numeric.shop import Shop
 from cpsched.numeric.timing import settle_options
 from cpsched.problem import fields
 from cpsched.problem.data import Problem
-from cpsched.problem.errors import InputError, shown
+from cpsched.problem.errors import InputError
 from cpsched.problem.origin import since
+from cpsched.problem.past.account import account_of
 from cpsched.problem.schedule import Schedule
 from cpsched.solving.result import Result
 
@@ -24,39 +25,20 @@ def history_options(
     now: float,
     progress: Sequence[Mapping[str, Any]] | None,
     move_penalty: float,
+    note: Callable[[str], None],
 ) -> dict[str, Any]:
     """The arguments of `with_history`. Without `progress`, the shop has kept to the plan."""
-    earlier, now = previous.problem or problem, fields.number(now, "now")
     if not previous.has_schedule:
         raise InputError("the previous result has no schedule; solve the problem first")
-    if now < earlier.now:
-        raise InputError(f"now ({now:g}) is before the previous plan's own ({earlier.now:g})")
-    rows = [] if progress is None else list(fields.items(progress, "progress"))
-    listed = {
-        (str(row.get("job")), str(row.get("operation", 0)))
-        for row in rows
-        if isinstance(row, Mapping)
-    }
-    for entry in previous.entries:
-        job = earlier.jobs[earlier.job_index[entry.job]] if entry.job in earlier.job_index else None
-        was_history = job is not None and any(
-            step.started is not None
-            for step in job.operations[entry.operation : entry.operation + 1]
-        )
-        if (was_history or (progress is None and entry.start < now)) and (
-            (entry.job, str(entry.operation)) not in listed
-        ):
-            if entry.job not in problem.job_index:
-                if entry.end > now:
-                    raise InputError(f"job {shown(entry.job)} is running; keep it in the problem")
-                continue
-            rows.append(entry._asdict() | ({} if entry.end <= now else {"end": None}))
-    return {
-        "now": now,
-        "progress": rows,
-        "previous": [entry._asdict() for entry in previous.entries],
-        "move_penalty": move_penalty,
-    }
+    rows = None if progress is None else fields.items(progress, "progress")
+    record = previous.options.get("replan")
+    known = (
+        previous.problem or problem,
+        previous.entries,
+        record if isinstance(record, Mapping) else {},
+    )
+    account = account_of(problem, *known, fields.number(now, "now"), rows, note)
+    return account | {"move_penalty": move_penalty}
 
 
 def inherited_objective(previous: Result) -> dict[str, float] | None:

@@ -1,5 +1,6 @@
 """A result, and its `cpsched-result/1` document."""
 
+import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -80,6 +81,8 @@ class Result:
         rows = [entry._asdict() for entry in self.entries]
         if any("mode" in row for row in rows):
             rows = [row | {"mode": row.get("mode")} for row in rows]
+        if self.problem and any(step.step or step.name for step in self.problem.operations()):
+            rows = [_labelled(row, self.problem) for row in rows]
         return dated_rows(rows, ("start", "end"), self.problem.calendar if self.problem else None)
 
     @property
@@ -98,6 +101,19 @@ class Result:
         import pandas as pd
 
         return pd.DataFrame(list(self.job_rows))
+
+    def _repr_html_(self) -> str:
+        """For a notebook. pandas escapes the text."""
+        import pandas as pd
+
+        figures = {key: getattr(self, key) for key in ("status", "objective", "lower_bound", "gap")}
+        figures["statistical_gap"], figures["seconds"] = self.statistical_gap, self.seconds
+        shown = pd.DataFrame([{key: own for key, own in figures.items() if own is not None}])
+        keys = "name", "completion", "completion_date", "due", "due_date", "tardy_probability"
+        reasons = [own.get("text") for own in (self.conflict or {}).get("members", ())]
+        notes = "".join(f"<li>{html.escape(str(note))}</li>" for note in (*reasons, *self.notes))
+        jobs = self.jobs.filter(keys).to_html(index=False, max_rows=20) if self.job_rows else ""
+        return f"{shown.to_html(index=False)}<ul>{notes}</ul>{jobs}"
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -125,6 +141,13 @@ class Result:
             "fingerprint": self.fingerprint,
             "problem": self.problem and problem_document(self.problem),
         }
+
+
+def _labelled(row: dict[str, Any], problem: Problem) -> dict[str, Any]:
+    index = problem.job_index.get(row["job"])
+    steps = () if index is None else problem.jobs[index].operations[row["operation"] :]
+    labels = (steps[0].step, steps[0].name) if steps else (None, None)
+    return row | {"step": labels[0] or labels[1], "step_name": labels[1]}
 
 
 def parse_result(document: object) -> Result:

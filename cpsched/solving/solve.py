@@ -13,7 +13,7 @@ from cpsched.cpsat.custom.view import Constraint
 from cpsched.evaluation.evaluator import checked_steps
 from cpsched.numeric.shop import Shop
 from cpsched.problem.data import Problem
-from cpsched.problem.errors import CertificateError, InputError
+from cpsched.problem.errors import CertificateError, InputError, warnings_first
 from cpsched.runtime.clock import Clock
 from cpsched.solving.conflicts import find_conflict
 from cpsched.solving.constrained import ConstrainedSearch
@@ -72,7 +72,11 @@ def solve(
         raise
     finally:
         clock.stop()
-    return replace(result, interrupted=interrupted)
+    return _with_reading_notes(replace(result, interrupted=interrupted), problem)
+
+
+def _with_reading_notes(result: Result, problem: Problem) -> Result:
+    return replace(result, notes=warnings_first((*result.notes, *problem.notes)))
 
 
 def _check_resolution(shop: Shop) -> None:
@@ -188,6 +192,8 @@ class _Watcher:
         due = began >= self._next_report and search.clock.left > self._cost
         if self.on_improvement and due and search.board.plan and state != self._reported:
             if (result := search.result()).has_schedule:
-                self.on_improvement(replace(result, interrupted=True))
+                self.on_improvement(
+                    _with_reading_notes(replace(result, interrupted=True), search.problem)
+                )
             self._reported, self._cost = state, search.seconds - began
             self._next_report = search.seconds + max(9 * self._cost, 0.3)

@@ -49,7 +49,8 @@ def as_solved(problem: Problem, result: Result) -> tuple[Problem, list[str]]:
             changes.append(f"a service level of {options['service_level']:g}")
         if options.get("replan"):
             keys = "now", "progress", "previous", "move_penalty"
-            problem = with_history(problem, **fields.record(options["replan"], keys))
+            later = "shift", "restored", "finished", "bookings"
+            problem = with_history(problem, **fields.record(options["replan"], keys, later))
             changes.append(f"the progress up to time {problem.now:.10g}")
     return problem, changes
 

@@ -22,7 +22,7 @@ from cpsched.runtime.clock import Clock
 CONFIDENCE = 0.95
 _FEWEST_SAMPLES = 4
 _MOST_SAMPLES = 2000
-_FIRST_SIZE, _GROWTH = 64, 4  # fewer scenarios do not fill the vector loops
+_FIRST_SIZE, _GROWTH = 32, 4  # fewer scenarios do not fill the vector loops
 _MOST_CELLS = 1e7
 
 

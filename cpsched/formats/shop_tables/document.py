@@ -1,229 +1,190 @@
 """From sheets to a `cpsched/1` document."""
 
-import itertools
-from dataclasses import replace
+from dataclasses import asdict
 from typing import Any
 
 from cpsched.formats import headers
-from cpsched.formats.cells import name_of
+from cpsched.formats.cells import name_of, spelt_length
+from cpsched.formats.columns import find_header
 from cpsched.formats.options import ReadOptions
 from cpsched.formats.sheets import Sheet
-from cpsched.formats.shop_tables.jobs import JobReader, Names, read_time
-from cpsched.formats.table import Table, find_header
+from cpsched.formats.shop_tables.hours import Hours, read_shifts, stop_in
+from cpsched.formats.shop_tables.jobs import JobReader, has_durations
+from cpsched.formats.shop_tables.links import Links
+from cpsched.formats.shop_tables.machines import Machines, Resources
+from cpsched.formats.shop_tables.roles import roles_of
+from cpsched.formats.shop_tables.setups import read_setups
+from cpsched.formats.shop_tables.times import read_time
+from cpsched.formats.shop_tables.wide import wide_table
+from cpsched.formats.table import Table, missing_columns
 from cpsched.problem import limits
 from cpsched.problem.dates import UNIT_SECONDS
-from cpsched.problem.errors import InputError, located, shown
-from cpsched.problem.parsing import parse_machine, parse_shift
+from cpsched.problem.errors import InputError, listed, located, shown
 from cpsched.problem.terms import TERMS
 
-_SETTINGS = ("name", "start", "time_unit", "batch_completion")
+_OPTIONS = ("start", "time_unit", "time_zone", "time_per")
+_SETTINGS = ("name", "batch_completion", "breaks", "permutation", "risk_level", *_OPTIONS)
 
 
-def tables_document(sheets: list[Sheet], options: ReadOptions) -> dict[str, Any]:
-    roles = _roles(sheets, options)
-    document: dict[str, Any] = {}
-    given, options = options, _with_settings(roles.get("settings"), options, document)
-    tables = [
-        Table(sheet, headers.JOBS, ("job",), options)
-        for role in ("jobs", "operations")
-        for sheet in roles.get(role, ())
-    ]
-    if len(tables[-1]) > limits.OPERATIONS:
-        limits.check_count(tables[-1].count("job", "operation"), limits.OPERATIONS, "operations")
-    units = [t.units[key] for t in tables for key in ("duration", *t.units) if key in t.units]
-    if units and options.time_unit is None:
-        options.time_unit = next(name for name, size in UNIT_SECONDS.items() if size == units[0])
-        options.note(f"Times are in {options.time_unit}, as the header says.")
-    given.time_unit = options.time_unit
-    machines = _machines(roles["machines"][0], options) if "machines" in roles else {}
-    reader = JobReader(Names(machines), bool(machines))
+def tables_document(
+    sheets: list[Sheet], options: ReadOptions
+) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The document, and the setups from families that no job has."""
+    roles = roles_of(sheets, options)
+    document = _settings(roles["settings"], options)
+    tables = _job_tables([*roles["jobs"], *roles["operations"]], options)
+    _settle_unit(tables, options)
+    hours = Hours(roles["timetables"], options)
+    machines = Machines(next(iter(roles["machines"]), None), hours, options)
+    resources = Resources(roles["resources"], hours, options)
+    reader = JobReader(machines, resources, options)
     for table in tables:
         reader.read(table)
-    document["jobs"] = jobs = reader.jobs()
-    document["machines"] = list(machines.values()) or _counted(reader.machines, options)
-    if machines and options.machines not in (None, len(machines)):
-        raise InputError("--machines contradicts the table of machines; drop one of them")
-    known = Names(machine["name"] for machine in document["machines"])
-    families = Names(job.get("family", job["name"]) for job in jobs)
-    document["setups"] = [
-        setup
-        for sheet in roles.get("setups", ())
-        for setup in _setups(sheet, families, known, options)
-    ]
-    if "shifts" in roles:
-        document["shifts"] = _shifts(roles["shifts"][0], options)
-    if "objective" in roles and (objective := _objective(roles["objective"][0], options)):
+    _check_machine_column(tables, options)
+    document["machines"] = machines.complete(hours, reader.need_no_machine())
+    document["resources"] = resources.complete()
+    document["jobs"] = reader.documents(list(machines.documents))
+    links = Links(reader, options)
+    for sheet in roles["precedences"]:
+        links.read_table(sheet)
+    for sheet in roles["holidays"]:
+        hours.add_holidays(sheet)
+    for sheet in roles["stops"]:
+        _add_stops(sheet, machines, resources, options)
+    document["setups"], spare = read_setups(roles["setups"], reader, machines, options)
+    document["shifts"] = [own for sheet in roles["shifts"] for own in read_shifts(sheet, options)]
+    document["factors"] = [own for sheet in roles["factors"] for own in _factors(sheet, options)]
+    document |= {"precedences": links.documents(), "timetables": list(hours.timetables.values())}
+    if roles["objective"] and (objective := _objective(roles["objective"][0], options)):
         document["objective"] = objective
-    if start := options.start_date():
-        if options.time_unit is None:
-            raise InputError("--start needs the unit of time; add --time-unit")
-        document["calendar"] = {"start": start.isoformat(), "unit": options.time_unit}
+    if hours.timetables and options.start is None:
+        raise InputError("timetables need to know when time 0 is; add --start and --time-unit")
+    if hours.timetables and "breaks" not in document:
+        options.note(
+            "Each operation must fit in one open period; the setting breaks: pause lets it pause."
+        )
+    if calendar := options.calendar():
+        document["calendar"] = asdict(calendar)
+    seen = {headers.plain(own["column"]) for own in options.understood}
+    if unseen := [own for own in options.columns or () if headers.plain(own) not in seen]:
+        options.note(f"--column names {listed(unseen)}, which none of the problem's tables has.")
+    return document | {"time_unit": options.time_unit}, spare
+
+
+def _job_tables(sheets: list[Sheet], options: ReadOptions) -> list[Table]:
+    tables = []
+    for sheet in sheets:
+        by_part = find_header(sheet, headers.JOBS, ("job",), options) is None and (
+            find_header(sheet, headers.JOBS, ("part",), options) is not None
+        )
+        if options.wide and sheet is sheets[-1] and sheet.rows:
+            tables.append(wide_table(sheet, options))
+        else:
+            tables.append(Table(sheet, headers.JOBS, ("part",) if by_part else ("job",), options))
+    if "job" not in tables[0].columns:
+        tables[0].columns["job"] = index = tables[0].columns.pop("part")
+        options.note(f"The column {shown(tables[0].header[index])} was read as the job.")
+    if not any(map(has_durations, tables)):
+        raise missing_columns(sheets[-1], headers.JOBS, ("job", "duration"), options)
+    if len(last := tables[-1]) > limits.OPERATIONS:
+        columns = [
+            last.layout.cells(last.columns[k]) for k in ("job", "operation") if k in last.columns
+        ]
+        steps = set(zip(*columns, strict=True)) if len(columns) == 2 else last.rows
+        limits.check_count(len(steps), limits.OPERATIONS, "operations")
+    for table in tables:
+        _set_aside(table)
+    return [table.account() for table in tables]
+
+
+def _set_aside(table: Table) -> None:
+    """Some headers have other uses too. Such a column counts only if its cells fit."""
+    for key, fits in (
+        ("route", lambda cell: headers.plain(cell) in ("inorder", "anyorder")),
+        ("fixed_duration", lambda cell: cell[0] in "0123456789.,-#"),
+        ("move_time", lambda cell: cell[0] in "0123456789.,-#"),
+    ):
+        if key in table.columns and not any(map(fits, table.names(key) or ["0"])):
+            del table.columns[key]
+
+
+def _settle_unit(tables: list[Table], options: ReadOptions) -> None:
+    if options.time_unit is not None:
+        return
+    units = [t.units[key] for t in tables for key in ("duration", *t.units) if key in t.units]
+    cells = (cell for table in tables for cell in sorted(table.names("duration")))
+    units = units or [size for c in cells for _, size in spelt_length(c, headers.seconds_in)]
+    if units:
+        sizes = (name for name, size in UNIT_SECONDS.items() if size == units[0])
+        options.time_unit = next(sizes, "seconds")
+        options.note(f"Times are in {options.time_unit}, as the table says.")
+
+
+def _check_machine_column(tables: list[Table], options: ReadOptions) -> None:
+    """With no machine column, one that changes along a job's route is likely to be it."""
+    table = tables[-1]
+    if options.machines or options.wide or "machine" in table.columns or "job" not in table.columns:
+        return
+    jobs = list(table.layout.cells(table.columns["job"]))
+    for index in (index for index in table.ignored() if index not in table.layout.told):
+        cells = [cell and name_of(cell) for cell in table.layout.cells(index)]
+        pairs, header = set(zip(jobs, cells, strict=True)), str(table.header[index])
+        is_text = all(cell and not cell[0].isdigit() for cell in cells)
+        if is_text and len(pairs) > max(len(set(jobs)), len(set(cells))):
+            raise InputError(
+                f"{table.place}no column gives the machine (found "
+                f"{listed(filter(None, table.header), 40)}); add --column "
+                f"{shown(header + '=machine')} if that is it, or --machines N if any will do"
+            )
+
+
+def _settings(sheets: list[Sheet], options: ReadOptions) -> dict[str, Any]:
+    """The document's own settings. The others join `options`, unless the caller gave them."""
+    document: dict[str, Any] = {}
+    for sheet in sheets:
+        for row in Table(sheet, headers.SETTINGS, ("setting", "value"), options).account():
+            key, value = row.needed("setting", row.choice("setting", _SETTINGS)), row.raw("value")
+            if value is None or (key in _OPTIONS and getattr(options, key)):
+                continue
+            if key in _OPTIONS:
+                setattr(options, key, value if key == "start" else name_of(value).lower())
+                with located(row.place):
+                    options.__post_init__()
+            elif key in ("permutation", "risk_level"):
+                document[key] = row.flag("value") if key == "permutation" else row.number("value")
+            else:
+                document[key] = name_of(value) if key == "name" else name_of(value).lower()
     return document
 
 
-def _roles(sheets: list[Sheet], options: ReadOptions) -> dict[str, list[Sheet]]:
-    """A sheet's name gives its role. A lone sheet, or the only other with jobs, has the jobs."""
-    roles: dict[str, list[Sheet]] = {}
-    unknown = []
-    for sheet in sheets:
-        word = headers.plain(sheet.name)
-        role = headers.SHEETS.get(word, "setups" if word.startswith("setup") else None)
-        if role is None or len(sheets) == 1:
-            unknown.append(sheet)
-        elif role in roles and role not in ("setups", "help", "schedule"):
-            raise InputError(
-                f"{sheet.place} and {roles[role][0].place} both hold the {role}; keep one"
-            )
-        else:
-            roles.setdefault(role, []).append(sheet)
-    if "jobs" not in roles and "operations" not in roles:
-        likely = [s for s in unknown if find_header(s, headers.JOBS, ("job",)) is not None]
-        if len(likely := likely or list(unknown)) != 1:
-            raise InputError("it is not clear which table holds the jobs; name that one 'jobs'")
-        roles["jobs"] = likely
-        unknown.remove(likely[0])
-    for sheet in [*unknown, *roles.get("schedule", ())]:
-        options.note(f"Ignored {sheet.place}.")
-    return roles
-
-
-def _with_settings(
-    sheets: list[Sheet] | None, options: ReadOptions, document: dict[str, Any]
-) -> ReadOptions:
-    """Options given by the caller win over the sheet."""
-    given: dict[str, Any] = {}
-    for row in Table(sheets[0], headers.SETTINGS, ("setting", "value"), options) if sheets else ():
-        key = row.needed("setting", row.choice("setting", _SETTINGS))
-        if (value := row.raw("value")) is not None:
-            given[key] = value if key == "start" else name_of(value)
-    document |= {"name": given["name"]} if "name" in given else {}
-    document["batch_completion"] = given.get("batch_completion", "batch").lower()
-    start, unit = options.start or given.get("start"), options.time_unit or given.get("time_unit")
-    return replace(options, start=start, time_unit=unit)
-
-
-def _machines(sheet: Sheet, options: ReadOptions) -> dict[str, dict[str, Any]]:
-    """A row for each machine, or for each of its windows."""
-    machines: dict[str, dict[str, Any]] = {}
-    for row in Table(sheet, headers.MACHINES, ("machine",), options):
+def _add_stops(
+    sheet: Sheet, machines: Machines, resources: Resources, options: ReadOptions
+) -> None:
+    for row in Table(sheet, headers.STOPS, ("machine", "start", "end"), options).account():
         name = row.needed("machine", row.name("machine"))
-        window = [row.instant("start"), row.instant("end")]
-        if name in machines and (window == [None, None] or "available" not in machines[name]):
-            raise row.error(
-                "machine", f"duplicate machine {shown(name)}; keep one, or give windows"
-            )
-        machine = machines.setdefault(name, {"name": name})
-        if window != [None, None]:
-            window = [window[0] or 0.0, row.needed("end", window[1])]
-            with located(row.place):
-                parse_machine({"name": name, "available": [window]}, ())
-            machine.setdefault("available", []).append(window)
-    return machines
+        if not machines.names.find(name) and (resource := resources.names.find(name)):
+            holders = [resources.documents[resource]]
+        else:
+            holders = [machines.documents[own] for own in machines.if_used(row, "machine", name)]
+        for holder in holders:
+            holder["down"] = [*holder.get("down", ()), *stop_in(row)]
 
 
-def _counted(named: Names, options: ReadOptions) -> list[dict[str, str]]:
-    names = list(named.known)
-    if options.machines is None and not names:
-        options.note("No machines are given, so there is one; --machines N sets more.")
-    count = options.machines or max(len(names), 1)
-    if len(names) > count:
-        raise InputError(f"the table names {len(names)} machines, more than --machines; drop it")
-    spare = (f"M{number}" for number in itertools.count(1) if not named.find(f"M{number}"))
-    return [{"name": name} for name in (*names, *itertools.islice(spare, count - len(names)))]
-
-
-def _shifts(sheet: Sheet, options: ReadOptions) -> list[dict[str, Any]]:
-    shifts = []
-    for row in Table(sheet, headers.SHIFTS, ("start", "end", "capacity"), options):
-        shift = {key: row.needed(key, row.instant(key)) for key in ("start", "end")}
-        shifts.append(shift | {"capacity": row.needed("capacity", row.number("capacity"))})
-        with located(row.place):
-            parse_shift(shifts[-1])
-    return shifts
+def _factors(sheet: Sheet, options: ReadOptions) -> list[dict[str, Any]]:
+    factors = []
+    for row in Table(sheet, headers.FACTORS, ("factor",), options).account():
+        law = row.needed("duration", read_time(row, has_unit=False))
+        law = law if isinstance(law, dict) else {"dist": "empirical", "values": [law]}
+        factors.append({"name": row.needed("factor", row.name("factor"))} | law)
+    return factors
 
 
 def _objective(sheet: Sheet, options: ReadOptions) -> dict[str, float]:
     objective: dict[str, float] = {}
-    for row in Table(sheet, headers.OBJECTIVE, ("term",), options):
+    for row in Table(sheet, headers.OBJECTIVE, ("term",), options).account():
         term = row.needed("term", row.choice("term", TERMS))
         if term in objective:
             raise row.error("term", f"{term} stands twice; keep one")
         weight = row.number("weight")
         objective[term] = 1.0 if weight is None else weight
     return objective
-
-
-def _setups(
-    sheet: Sheet, families: Names, machines: Names, options: ReadOptions
-) -> list[dict[str, Any]]:
-    """A list has the columns from and to; anything else is a matrix. "setups M1" is M1's own."""
-    owner = sheet.name.partition(" ")[2] if headers.plain(sheet.name) not in headers.SHEETS else ""
-    if headers.plain(sheet.name) not in headers.SHEETS and not machines.find(owner):
-        raise InputError(f"{sheet.place}: name it 'setups', or 'setups' and a machine's name")
-    is_list = find_header(sheet, headers.SETUPS, ("before", "after")) is not None
-    setups = (
-        _setup_list(sheet, families, machines, options)
-        if is_list
-        else _setup_matrix(sheet, families, options)
-    )
-    return [{"machine": machines.find(owner)} | setup for setup in setups]
-
-
-def _is_first(name: str | None, families: Names) -> bool:
-    firsts = ("start", "first", "none", "initial", "empty", "null", "")
-    return name is None or (not families.find(name) and headers.plain(name) in firsts)
-
-
-def _setup_list(
-    sheet: Sheet, families: Names, machines: Names, options: ReadOptions
-) -> list[dict[str, Any]]:
-    setups, unused = [], Names()
-    for row in Table(sheet, headers.SETUPS, ("before", "after"), options):
-        before, after = row.name("before"), row.needed("after", row.name("after"))
-        setup = {
-            "from": None if _is_first(before, families) else _family(before, families, unused),
-            "to": _family(after, families, unused),
-            "duration": row.needed("duration", read_time(row)),
-        }
-        if machine := row.name("machine"):
-            setup["machine"] = machines.require(row, "machine", machine, "machine")
-        setups.append(setup)
-    return _in_use(setups, unused, sheet, options)
-
-
-def _family(name: str | None, families: Names, unused: Names) -> str:
-    return families.find(name or "") or unused.add(name or "")
-
-
-def _in_use(
-    setups: list[dict[str, Any]], unused: Names, sheet: Sheet, options: ReadOptions
-) -> list[dict[str, Any]]:
-    """A plant's table of setups lists more families than one week's jobs have."""
-    if unused.known:
-        listed = ", ".join(map(shown, itertools.islice(unused.known, 12)))
-        options.note(f"Ignored setups in {sheet.place} for families that no job has: {listed}.")
-    return [s for s in setups if s["from"] not in unused.known and s["to"] not in unused.known]
-
-
-def _setup_matrix(sheet: Sheet, families: Names, options: ReadOptions) -> list[dict[str, Any]]:
-    """Rows are the family before, and columns the family after."""
-    top = next((i for i, (_, cells) in enumerate(sheet.rows) if len(cells) > 1), None)
-    if top is None:
-        raise InputError(f"{sheet.place}: give the columns from, to and duration, or a matrix")
-    number, labels = sheet.rows[top]
-    if None in labels[1:]:
-        raise InputError(f"{sheet.place}, row {number}: a column has no family; name it")
-    limits.check_count((len(labels) - 1) * (len(sheet.rows) - top - 1), limits.SETUPS, "setups")
-    keys = [f"column{index}" for index in range(1, len(labels))]
-    keyed = sheet._replace(rows=[(number, ["before", *keys]), *sheet.rows[top + 1 :]])
-    table = Table(keyed, {key: key for key in ("before", *keys)}, ("before",), options)
-    table.header, unused = ["from", *labels[1:]], Names()
-    afters = [_family(name_of(label), families, unused) for label in labels[1:]]
-    setups = []
-    for row in table:
-        name = row.name("before")
-        before = None if _is_first(name, families) else _family(name, families, unused)
-        for key, after in zip(keys, afters, strict=True):
-            if (duration := row.length(key)) is not None:
-                setups.append({"from": before, "to": after, "duration": duration})
-    return _in_use(setups, unused, sheet, options)

@@ -12,9 +12,8 @@ from cpsched.numeric.shop import Ints
 from cpsched.problem.distributions import Floats
 from cpsched.runtime.jit import kernel
 
-_STEPS = 3_300_000  # places looked at for each new plan: a fixed amount, so that runs repeat
-_TRIALS_PER_PAIR = 12
-_KAPPA = 1.0
+_STEPS = 4_500_000  # places looked at for each new plan: a fixed amount, so that runs repeat
+_TRIALS_PER_PAIR = 20
 _HEAT = 0.02  # in tardy jobs of mean weight
 _HASTE = 0.1  # the cost of ending after all the known work: room must be left for what may come
 
@@ -100,7 +99,7 @@ def _lay_out(
         for step in range(first, agenda.placed[job]):
             end = _place(known, floor, agenda, job, step, end)
         if agenda.placed[job] == last:
-            chance = _chance_of_tardy(known, job, now + _KAPPA * (end - now), now)
+            chance = _chance_of_tardy(known, job, end, now)
             cost += known.weight[job] * (chance + haste * (end - now))
             if cost > most:
                 break

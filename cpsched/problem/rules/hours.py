@@ -62,7 +62,7 @@ def _date(value: object) -> date:
 
 def _parse_entry(item: object) -> WeeklyHours:
     given = fields.record(item, ("days", "from", "to"), ("capacity",))
-    days = tuple(sorted(set(map(_day, fields.items(given["days"], "days")))))
+    days = tuple(sorted(set(map(day_named, fields.items(given["days"], "days")))))
     opens, closes = _seconds(given["from"], "from"), _seconds(given["to"], "to")
     if opens in (closes, DAY_SECONDS):
         raise InputError(
@@ -73,7 +73,7 @@ def _parse_entry(item: object) -> WeeklyHours:
     return WeeklyHours(days, opens, closes, capacity)
 
 
-def _day(value: object) -> int:
+def day_named(value: object) -> int:
     word = str(value).strip().lower()
     named = [day for day, name in enumerate(_FULL_DAYS) if len(word) > 2 and name.startswith(word)]
     return named[0] if named else DAYS.index(fields.choice(value, "day", DAYS))
@@ -87,7 +87,7 @@ def _seconds(value: object, what: str) -> int:
     return seconds
 
 
-def _clock(seconds: int) -> str:
+def clock_text(seconds: int) -> str:
     return f"{seconds // 3600:02}:{seconds // 60 % 60:02}" + f":{seconds % 60:02}" * (
         seconds % 60 > 0
     )
@@ -96,7 +96,7 @@ def _clock(seconds: int) -> str:
 def timetable_document(timetable: Timetable) -> dict[str, Any]:
     week = [
         {"days": [DAYS[day] for day in entry.days]}
-        | {"from": _clock(entry.opens), "to": _clock(entry.closes)}
+        | {"from": clock_text(entry.opens), "to": clock_text(entry.closes)}
         | ({} if entry.capacity is None else {"capacity": entry.capacity})
         for entry in timetable.week
     ]

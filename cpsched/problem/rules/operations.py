@@ -13,9 +13,11 @@ from cpsched.problem.length import NO_TIME
 from cpsched.problem.rules.disturbances import factor_in
 from cpsched.problem.rules.resources import excess, parse_needs
 
+LABELS = ("step", "name")
 _KEYS = (
     *("duration", "durations", "machines", "modes", "needs", "fixed_duration"),
     *("min_wait", "max_wait", "started", "mode", "previous", "factor"),
+    *LABELS,
 )
 
 
@@ -43,7 +45,12 @@ def parse_operation(item: object, names: Names) -> Operation:
             )
     rest = _parse_waits(given) | _parse_history(given, operation, names)
     rest |= {"factor": factor_in(given, names.factors)} if "factor" in given else {}
+    rest |= {key: _label(given[key], key) for key in LABELS if given.get(key) is not None}
     return replace(operation, **rest) if rest else operation
+
+
+def _label(value: object, what: str) -> str:
+    return str(value) if type(value) is int else fields.text(value, what)
 
 
 def _parse_extras(
@@ -151,7 +158,7 @@ def operation_document(operation: Operation, machine_count: int) -> dict[str, An
     document |= _extras_document(operation)
     if operation.min_wait:
         document["min_wait"] = operation.min_wait
-    for key in ("max_wait", "started", "mode", "factor"):
+    for key in ("max_wait", "started", "mode", "factor", *LABELS):
         if getattr(operation, key) is not None:
             document[key] = getattr(operation, key)
     if operation.previous:

@@ -1,0 +1,161 @@
+"""The rows of a schedule or of progress, from a table."""
+
+import statistics
+from collections.abc import Mapping
+from typing import Any
+
+from cpsched.formats import headers
+from cpsched.formats.columns import find_header
+from cpsched.formats.export import spreadsheet_text
+from cpsched.formats.options import ReadOptions
+from cpsched.formats.sheets import Sheet, tidied
+from cpsched.formats.table import Row, Table
+from cpsched.problem.data import Problem
+from cpsched.problem.dates import UNIT_SECONDS
+from cpsched.problem.errors import InputError, listed, shown
+from cpsched.problem.past.matching import folded_step
+
+Rows = list[dict[str, Any]]
+
+
+def table_rows(
+    problem: Problem,
+    sheets: list[Sheet],
+    required: tuple[str, ...],
+    options: ReadOptions,
+    is_plan: bool,
+) -> Rows:
+    """A row has the `step` that names its operation, or else the `operation` that counts it."""
+    options = options.on(problem.calendar, problem.time_unit)
+    named = [s for s in sheets if headers.SHEETS.get(headers.plain(s.name)) == "schedule"]
+    likely = named or [
+        s for s in sheets if find_header(s, headers.SCHEDULE, required, options) is not None
+    ]
+    if len(likely) > 1 or not sheets:
+        raise InputError("it is not clear which table to read; name that one 'schedule'")
+    table = Table((likely or sheets)[0], headers.SCHEDULE, required, options)
+    for key in ("done", "share_done") if is_plan else ("planned",):
+        table.columns.pop(key, None)
+    jobs = {own: job.name for job in problem.jobs for own in (job.id, job.name) if own}
+    spellings = {
+        "job": _spellings(jobs),
+        "machine": _spellings({m: m for m in problem.machine_index}),
+    }
+    rows, has_modes = [], any(step.modes for step in problem.operations())
+    label, times = _label_column(problem, table.account()), _Times(table)
+    for row in table:
+        entry: dict[str, Any] = {"operation": None, "step": label and row.name(label)}
+        entry["step"] = entry["step"] and entry["step"].removeprefix("'")
+        if entry["step"] is None:
+            entry["operation"] = row.number("operation" if "operation" in table.columns else "step")
+        entry["mode"] = row.number("mode") if has_modes else None
+        for key, known in spellings.items():
+            name = row.needed(key, row.name(key)) if key in required else row.name(key)
+            name = (
+                row.name("job_id") or name if key == "job" and row.name("job_id") in jobs else name
+            )
+            entry[key] = name and known.get(name, known.get(name.casefold(), name))
+        entry["start"], entry["end"] = times.of(row)
+        if is_plan and {"start", "start_date"} & set(table.columns):
+            row.needed("start", entry["start"])
+        rows.append(entry if is_plan else entry | _done(row))
+    times.tell()
+    return rows
+
+
+def _done(row: Row) -> dict[str, float | None]:
+    share = row.number("share_done")
+    if share is not None and not str(row.raw("share_done")).endswith("%"):
+        cells = row.table.names("share_done")
+        share /= 100 if any(cell[0] not in "01.," or cell[1:2].isdigit() for cell in cells) else 1
+    return {"done": row.number("done"), "share_done": share}
+
+
+def _label_column(problem: Problem, table: Table) -> str | None:
+    """cpsched's own column `operation` counts from 0, and a user's has the user's numbers."""
+    steps = {
+        folded_step(own) for step in problem.operations() for own in (step.step, step.name) if own
+    }
+    if not steps:
+        return None
+    if "step" in table.columns or "operation" not in table.columns:
+        return "step" if "step" in table.columns else "step_name"
+    cells = {folded_step(cell) for cell in table.names("operation")}
+    if "0" in cells - steps:
+        return None
+    most = max(len(job.operations) for job in problem.jobs)
+    if cells and all(cell.isdigit() and int(cell) < most for cell in cells):
+        if not cells & steps:
+            return None
+        table.options.note("The operations were read as the steps' own numbers.")
+    return "operation"
+
+
+def _spellings(names: Mapping[str, str]) -> dict[str, str]:
+    """Each name as a table may hold it. The later spellings win."""
+    spellings = {name.casefold(): own for name, own in names.items()}
+    for spell in (tidied, lambda n: tidied(spreadsheet_text(n, False)), str):
+        spellings |= {spell(name): own for name, own in names.items()}
+    return spellings | {tidied(spreadsheet_text(name, True)): own for name, own in names.items()}
+
+
+class _Times:
+    """An export has each time as a number and as a date, and either may have been edited.
+
+    The column `planned` keeps the start as it was exported, and so tells which.
+    """
+
+    def __init__(self, table: Table) -> None:
+        self._table, self._offset, self._edited = table, 0.0, list[int]()
+        self._second = 1 / UNIT_SECONDS.get(table.options.time_unit or "", 1)
+        self._dated = table.options.start is not None or not {"start", "end"} & set(table.columns)
+        gaps = [self._gap(row) for row in table] if self._dated else []
+        if known := [gap for gap in gaps if gap is not None]:
+            # The plan may count from another start. Dates may have lost their seconds.
+            minutes = statistics.median_low(known) / (60 * self._second)
+            whole = round(minutes) if abs(minutes - round(minutes)) < 0.02 else -(-minutes // 1)
+            same = all(abs(gap - whole * 60 * self._second) < 61 * self._second for gap in known)
+            self._offset = whole * 60 * self._second if same or "planned" in table.columns else 0.0
+
+    def _gap(self, row: Row) -> float | None:
+        number = (
+            row.instant("planned") if "planned" in self._table.columns else row.instant("start")
+        )
+        date = row.instant("start_date")
+        return None if number is None or date is None else date - number
+
+    def _agree(self, date: float, number: float) -> bool:
+        has_seconds = abs(date / self._second / 60 - round(date / self._second / 60)) > 1e-4
+        return -(1.01 if has_seconds else 59.6) * self._second < date - number < 0.51 * self._second
+
+    def of(self, row: Row) -> tuple[float | None, float | None]:
+        start, end, planned = (row.instant(key) for key in ("start", "end", "planned"))
+        dates = [row.instant(key) if self._dated else None for key in ("start_date", "end_date")]
+        retyped = None not in (start, planned) and start != planned
+        times, differs = [], []
+        for number, date in zip((start, end), dates, strict=True):
+            number = None if number is None else number + self._offset
+            differs.append(
+                number is not None and date is not None and not self._agree(date, number)
+            )
+            times.append(date if number is None or (differs[-1] and not retyped) else number)
+        if any(differs) and planned is None:
+            key = "start" if differs[0] else "end"
+            raise row.error(
+                key,
+                f"it disagrees with {shown(str(row.raw(key + '_date')))} under {key}_date; delete "
+                "the two columns that are out of date",
+            )
+        if retyped or any(differs):
+            self._edited.append(row.index)
+        # An end that was left as it was follows its start.
+        stale = (retyped and not differs[1]) or differs == [True, False]
+        return times[0], None if stale else times[1]
+
+    def tell(self) -> None:
+        if self._edited:
+            self._table.options.note(
+                f"The times in rows {listed(self._edited)} were read as edited."
+            )
+        if self._offset:
+            self._table.options.note("The plan counts from another start, so its dates were used.")

@@ -1,0 +1,44 @@
+"""Names as people type them: in any case, by another name, or several in a cell."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from cpsched.formats.table import Row
+from cpsched.problem.errors import shown, suggestion
+
+
+class Names:
+    """Finds a name in any letter case. A name as typed wins."""
+
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self.known = dict.fromkeys(names)
+        self._folded = {name.casefold(): name for name in reversed(self.known)}
+
+    def find(self, name: str) -> str | None:
+        return name if name in self.known else self._folded.get(name.casefold())
+
+    def add(self, name: str) -> str:
+        found = self.find(name) or name
+        self.known[found], self._folded[found.casefold()] = None, found
+        return found
+
+    def alias(self, other: str | None, name: str) -> None:
+        if other:
+            self._folded.setdefault(other.casefold(), name)
+
+    def require(self, row: Row, key: str, name: str, what: str) -> str:
+        if (found := self.find(name)) is None:
+            raise row.error(key, f"unknown {what} {shown(name)}; {suggestion(name, self.known)}")
+        return found
+
+    def look_alikes(self) -> Iterator[tuple[str, str]]:
+        """Pairs that differ only in case, spaces or marks. A mark between digits counts."""
+        first: dict[str, str] = {}
+        for name in self.known:
+            bare = re.sub(r"[\W_]", "", re.sub(r"(?<=\d)[\W_]+(?=\d)", "to", name.casefold()))
+            if bare and first.setdefault(bare, name) != name:
+                yield first[bare], name
+
+
+def parts(text: str, separators: str = ",;|\n") -> list[str]:
+    return [own for part in re.split(f"[{separators}]", text) if (own := part.strip())]

@@ -1,0 +1,1 @@
+"""What has happened since an earlier plan, in the terms of today's problem."""

@@ -1,0 +1,130 @@
+"""Why an operation starts when it does, at mean times, and what holds the shop back."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from cpsched.evaluation.run import Run
+from cpsched.problem.data import Mode
+from cpsched.problem.length import NO_TIME
+from cpsched.problem.open_time import hours_of
+from cpsched.report.shapes import Picture
+
+
+class Cause(NamedTuple):
+    """What a step waited for last. The times fill the span from that source's end to its own."""
+
+    source: int | None
+    reason: str
+    work: float
+    setup: float
+    closed: float
+    waiting: float
+
+
+def causes_of(picture: Picture) -> list[Cause]:
+    run = Run(picture.problem, picture.steps)
+    return [_cause(picture, run, index) for index in range(len(picture.steps))]
+
+
+def _cause(picture: Picture, run: Run, index: int) -> Cause:
+    problem, steps, step = picture.problem, picture.steps, picture.steps[index]
+    entry, since = step.entry, max(step.job.release, problem.now)
+    source, ready = None, since
+    reason = "its release" if step.job.release > problem.now else "the start of the plan"
+    setup = step.setup.mean
+    if step.has_started:
+        since, reason = entry.start, "nothing: it has started"
+    for wait in () if step.has_started else filter(None, (*run.others[index], run.machine[index])):
+        time = steps[wait.source].time(wait.from_end)
+        own_setup = setup * (wait is run.machine[index])
+        later = time + wait.lag + own_setup - wait.to_end * (entry.end - entry.start)
+        if later > ready + 1e-9 or (source is None and later >= ready - 1e-9):
+            source, ready, other = wait.source, later, steps[wait.source]
+            since = other.entry.end
+            shared = [name for name, _ in step.way.needs if name in dict(other.way.needs)]
+            if other.job is step.job:
+                reason = "its own step"
+            elif wait is run.machine[index]:
+                reason = f"{entry.machine}, busy with"
+            else:
+                is_link = (other.job.name, step.job.name) in picture.links
+                reason = f"{shared[0]}, busy with" if shared and not is_link else "its predecessor"
+    since = min(since, entry.end)
+    setup *= (source == step.on_machine) and entry.start - since >= setup - 1e-9
+    hours = hours_of(problem, picture.horizon).of(step.way, True)
+    span = entry.end - since
+    work = min(sum(end - start for start, end in picture.working(step)), span)
+    closed = min(span - float(hours.work(entry.end) - hours.work(since)), span - work - setup)
+    return Cause(source, reason, work, setup, closed, max(span - work - setup - closed, 0.0))
+
+
+def chain(causes: list[Cause], last: int) -> Iterator[int]:
+    """From a step back to the one that waited for no other."""
+    seen: set[int] = set()
+    index: int | None = last
+    while index is not None and index not in seen:
+        yield index
+        seen.add(index)
+        index = causes[index].source
+
+
+class Breakdown(NamedTuple):
+    own_work: float
+    other_work: float
+    busiest: str | None  # the machine with most of that other work
+    setups: float
+    closed: float
+    waiting: float
+    begins: float
+
+
+def breakdown(picture: Picture, causes: list[Cause], last: int) -> Breakdown:
+    steps, links = picture.steps, list(chain(causes, last))
+    own, others = picture.with_parts(steps[last].job.name), Counter[str | None]()
+    for index in (index for index in links if steps[index].job.name not in own):
+        others[steps[index].entry.machine] += causes[index].work  # type: ignore[assignment]
+    work, *rest = (math.fsum(causes[index][k] for index in links) for k in range(2, 6))  # type: ignore[misc]
+    busiest = next((machine for machine, _ in others.most_common(1)), None)
+    begins = steps[last].entry.end - work - sum(rest)
+    return Breakdown(
+        work - others.total(), others.total(), busiest, rest[0], rest[1], rest[2], begins
+    )
+
+
+class Use(NamedTuple):
+    name: str
+    busy: float
+    open: float
+
+    @property
+    def share(self) -> float:
+        return self.busy / self.open if self.open > 0 else 0.0
+
+
+def uses(picture: Picture) -> list[Use]:
+    """Each machine and resource from now to the end of the plan, the busiest first."""
+    problem, busy = picture.problem, Counter[tuple[bool, str | None]]()
+    begin, end = picture.present, max(step.entry.end for step in picture.steps)
+    for step in picture.steps:
+        spans = picture.working(step), picture.setting_up(step)
+        work, setup = (sum(max(b - max(a, begin), 0.0) for a, b in own) for own in spans)
+        busy[True, step.entry.machine] += work + setup  # type: ignore[assignment]
+        for name, amount in step.way.needs:
+            busy[False, name] += amount * work  # type: ignore[assignment]
+    hours, found = hours_of(problem, picture.horizon), []
+    for machine in problem.machines:
+        own = hours.of(Mode(machine.name, NO_TIME), True)
+        found.append(
+            Use(machine.name, busy[True, machine.name], float(own.work(end) - own.work(begin)))
+        )
+    for resource in (own for own in problem.resources if own.stock is None):
+        levels = picture.capacity(resource)
+        pairs = itertools.pairwise(levels)
+        room = sum(
+            n * max(min(until, end) - max(since, begin), 0) for (since, n), (until, _) in pairs
+        )
+        found.append(Use(resource.name, busy[False, resource.name], room))
+    return sorted(found, key=lambda use: -use.share)

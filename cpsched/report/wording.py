@@ -1,0 +1,105 @@
+"""Times, chances and objectives in a planner's words."""
+
+from bisect import bisect
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+
+from cpsched.problem.data import Job, Problem
+from cpsched.problem.dates import UNIT_SECONDS, date_of
+from cpsched.problem.terms import TERMS, Measure
+
+GRADES = ("under 1 %", "1 to 10 %", "10 to 50 %", "50 to 90 %", "over 90 %")
+AT_RISK, LATE = 1, 4  # grades
+_GRADE_LIMITS = (0.01, 0.1, 0.5, 0.9)
+_MEASURES = {
+    Measure.MAKESPAN: ("time until all work ends", True),
+    Measure.COMPLETION: ("total of the orders' end times", True),
+    Measure.FLOW_TIME: ("time that orders spend in the shop", True),
+    Measure.TARDINESS: ("total lateness", True),
+    Measure.MAX_TARDINESS: ("worst lateness", True),
+    Measure.EARLINESS: ("total earliness", True),
+    Measure.SETUP: ("total setup time", True),
+    Measure.TARDY: ("number of late orders", False),
+    Measure.RISKY: ("number of orders in doubt", False),
+    Measure.TARDINESS_VARIANCE: ("variance of lateness", False),
+    Measure.MOVED: ("operations moved", False),
+}
+
+
+def grade(chance: float) -> int:
+    return bisect(_GRADE_LIMITS, chance)
+
+
+def chance_text(chance: float) -> str:
+    if 0 < chance < 0.01 or 0.99 < chance < 1:
+        return "under 1 %" if chance < 0.5 else "over 99 %"
+    return f"{100 * chance:.0f} %"
+
+
+def figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{float(f'{value:.3g}') + 0.0:g}"
+
+
+def length_text(problem: Problem, time: float, largest: str = "days") -> str:
+    if problem.unit is None:
+        return f"{figure(time)} time unit{'s' * (time != 1)}"
+    seconds = time * UNIT_SECONDS[problem.unit]
+    sizes = (("days", 3 * 86_400), ("hours", 2 * 3600), ("minutes", 120), ("seconds", 0))
+    unit = next(name for name, least in sizes if abs(seconds) >= least)
+    unit = largest if unit == "days" else unit
+    return f"{figure(round(seconds / UNIT_SECONDS[unit], 1 + 2 * (unit == 'seconds')))} {unit}"
+
+
+def date_at(problem: Problem, time: float) -> datetime | None:
+    text = problem.calendar and date_of(time, problem.calendar)
+    return datetime.fromisoformat(text).replace(tzinfo=None) if text else None
+
+
+def day_text(date: datetime) -> str:
+    return f"{date:%a} {date.day} {date:%b %Y}"
+
+
+def moment_text(problem: Problem, time: float | None) -> str:
+    if time is None:
+        return "-"
+    date = date_at(problem, time)
+    return f"{date:%a} {date.day} {date:%b %H:%M}" if date else f"{round(time, 2) + 0.0:,.10g}"
+
+
+def job_text(job: Job) -> str:
+    other = job.title or job.id
+    return f"{job.name} ({other})" if other and other != job.name else job.name
+
+
+def step_text(job: Job, number: int) -> str:
+    operation = job.operations[number]
+    labels = dict.fromkeys(filter(None, (operation.step, operation.name)))
+    return " ".join(labels) or f"{number + 1} of {len(job.operations)}"
+
+
+def series(words: Iterable[str], most: int = 6) -> str:
+    texts: Sequence[str] = list(words)
+    if len(texts) > most:
+        return f"{', '.join(texts[:most])} and {len(texts) - most:,} more"
+    return " and ".join(filter(None, (", ".join(texts[:-1]), *texts[-1:])))
+
+
+def objective_text(problem: Problem, value: float) -> str:
+    """As in "the expected total lateness is 120 minutes"."""
+    terms = [(TERMS[name], name, weight) for name, weight in problem.objective.items() if weight]
+    names = []
+    for term, name, _ in terms:
+        words = _MEASURES.get(term.measure, ("cost of orders left out", False))[0]
+        words = words.replace("total", "mean") if "mean_" in name else words
+        if term.tail:
+            words += f" in the worst {figure(100 * (1 - problem.risk_level))} % of outcomes"
+        names.append("expected " * (name.startswith("expected_")) + words)
+    (term, _, weight), *others = terms
+    if others or weight != 1:
+        return f"the cost, made up of {series(names)}, is {figure(value)}"
+    weighted = term.measure not in (Measure.MAKESPAN, Measure.SETUP) and any(
+        job.weight != 1 for job in problem.jobs if job.weight
+    )
+    is_time = _MEASURES.get(term.measure, ("", False))[1]
+    unit = f" {problem.unit or 'time units'}" * is_time
+    return f"the {names[0]}{', weighted by priority,' * weighted} is {figure(value)}{unit}"
