@@ -34,7 +34,7 @@ def as_the_plant_ran(problem: cpsched.Problem, seed: int) -> dict[str, float]:
 
 
 def certified(seconds: float, problem: cpsched.Problem, seed: int) -> dict[str, float]:
-    result = cpsched.solve(problem, time_limit=seconds, workers=1, seed=seed)
+    result = cpsched.solve(problem, work_limit=seconds, seed=seed)
     return result.terms | {"objective": result.objective, "lower_bound": result.lower_bound}
 
 
@@ -46,9 +46,9 @@ def table(seconds: float) -> pd.DataFrame:
 
 
 @click.command(help=__doc__)
-@click.option("--full", is_flag=True, help="30 s for each weighting, in place of 4.")
+@click.option("--full", is_flag=True, help="About 30 s of work for each weighting, in place of 2.")
 def main(full: bool) -> None:
-    print(table(30 if full else 4).round(2).to_string())
+    print(table(30 if full else 2).round(2).to_string())
     print("The paper, with its own ready times and due dates, and the weights (0.25, 0.5, 0.25):")
     print("the plant 50328, 18884, 451196; CPLEX after 8,000 s 46512, 16047, 163474.")
 

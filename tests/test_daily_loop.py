@@ -154,7 +154,7 @@ def test_five_days_in_which_the_past_never_moves(command):
     )
     Path("shop/settings.csv").write_text("setting,value\nbreaks,pause\ntime unit,minutes\n")
     book, past, options = (
-        order_book(8),
+        order_book(12),
         {},
         ("--work-limit", 0.15, "-o", "plan.json", "-o", "plan.csv"),
     )

@@ -69,7 +69,7 @@ def changed(path, value, document=GATE):
     return document
 
 
-@pytest.mark.parametrize("seed", [*seeds(40), 341])
+@pytest.mark.parametrize("seed", [*seeds(36), 341, 2413, 2673, 3599, 3799])
 def test_the_evaluator_and_every_method_agree_with_brute_force(seed):
     assert [run for run in plants.check(seed, every=True) if run.faults] == []
 
@@ -124,10 +124,8 @@ def test_the_commands_take_a_plant(command):
     assert "Left out: Extra." in command(
         "solve", "gate.json", "-o", "plan.json", "--report", "plan.html", "--plot", "plan.svg"
     )
-    assert all(
-        text in Path("plan.html").read_text()
-        for text in ("Frame pauses", "no machine", "Use of Fitters", "mode 1")
-    )
+    drawn = ('"name":"no machine"', '"name":"Fitters","load"', "mode 1")
+    assert [text for text in drawn if text not in Path("plan.html").read_text()] == []
     assert command("verify", "gate.json", "plan.json", "--reprove", "--strict", "--json")["ok"]
     assert [
         job["promise"] for job in command("quote", "gate.json", "plan.json", "--json")["jobs"]

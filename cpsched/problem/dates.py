@@ -86,6 +86,9 @@ def dated_rows(
 def calendar_at(start: datetime, unit: str, zone: str | None) -> Calendar:
     zone = zone or zone_of(start)
     if zone and start.tzinfo:
-        start = start.astimezone(zone_named(zone))
+        try:
+            start = start.astimezone(zone_named(zone))
+        except OverflowError:
+            raise InputError(f"{start} is out of range; correct it") from None
     zone = zone and getattr(zone_named(zone), "key", zone)
     return Calendar(start.replace(tzinfo=None).isoformat(), unit, zone)

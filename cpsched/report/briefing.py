@@ -144,7 +144,7 @@ class Briefing:
                     | {
                         "to": end,
                         "job": step.job,
-                        "step": step_text(step.job, step.entry.operation),
+                        "step": step_text(step.job, step.entry.operation, step.entry.mode),
                     }
                     | {
                         "needs": needs,

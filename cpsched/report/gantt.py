@@ -66,7 +66,11 @@ def _operations(briefing: Briefing) -> list[dict[str, Any]]:
         }
         operations.append(
             {"job": number_of[step.job.name], "lane": lane, "work": _rounded(picture.working(step))}
-            | {"step": printable(wording.step_text(step.job, step.entry.operation))}
+            | {
+                "step": printable(
+                    wording.step_text(step.job, step.entry.operation, step.entry.mode)
+                )
+            }
             | {"source": cause.source, "reason": printable(cause.reason)}
             | {key: value for key, value in optional.items() if value}
         )

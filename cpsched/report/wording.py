@@ -71,10 +71,12 @@ def job_text(job: Job) -> str:
     return f"{job.name} ({other})" if other and other != job.name else job.name
 
 
-def step_text(job: Job, number: int) -> str:
+def step_text(job: Job, number: int, mode: int | None = None) -> str:
     operation = job.operations[number]
     labels = dict.fromkeys(filter(None, (operation.step, operation.name)))
-    return " ".join(labels) or f"{number + 1} of {len(job.operations)}"
+    text = " ".join(labels) or f"{number + 1} of {len(job.operations)}"
+    shares_machine = len({way.machine for way in operation.modes}) < len(operation.modes)
+    return f"{text}, mode {mode}" if mode is not None and shares_machine else text
 
 
 def series(words: Iterable[str], most: int = 6) -> str:

@@ -104,7 +104,7 @@ def _set_aside(table: Table) -> None:
         ("fixed_duration", lambda cell: cell[0] in "0123456789.,-#"),
         ("move_time", lambda cell: cell[0] in "0123456789.,-#"),
     ):
-        if key in table.columns and not any(map(fits, table.names(key) or ["0"])):
+        if key in table.columns and (cells := table.names(key)) and not any(map(fits, cells)):
             del table.columns[key]
 
 

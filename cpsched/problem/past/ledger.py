@@ -104,9 +104,9 @@ class Ledger:
             if slot := self._earlier.get(
                 (str(given["job"]), fields.whole(given["operation"], "operation"))
             ):
-                own = self._booking(slot, given)
-                end = None if own.end is None else time(own.end)
-                slot.carried.append(own._replace(start=time(own.start), end=end))
+                keys = (key for key in ("start", "end") if given[key] is not None)
+                today = {key: time(fields.signed(given[key], key)) for key in keys}
+                slot.carried.append(self._booking(slot, {**given, **today}))
 
     def book(self, rows: Sequence[Any], finished: Sequence[str]) -> None:
         long_gone = {name.casefold() for name in finished}
@@ -206,9 +206,9 @@ class Ledger:
                     length,
                     slot.place is not None and (slot.job.any_order or not followed),
                 )
-                rivals = [time for time, other in starts[last.machine] if other is not slot]
-                if last.machine is None or (len(slot.booked) == 1 and last[4:] == (None, None)):
-                    rivals = []
+                is_whole = len(slot.booked) == 1 and last[4:] == (None, None)
+                others = () if last.machine is None or is_whole else starts[last.machine]
+                rivals = [time for time, other in others if other is not slot]
                 if slot.booked == slot.carried and not slot.had_started:
                     rivals.append(self.now)  # it was set aside, and nothing says that it went on
                 slot.fact = fact_of(slot.booked, lot, rivals, self.now)
