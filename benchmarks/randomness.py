@@ -1,5 +1,6 @@
-"""Benchmarks of simulation: the gain over planning on means, coverage, and speed."""
+"""Benchmarks of simulation: the gain over planning on means, coverage, speed, and policies."""
 
+import itertools
 import math
 import time
 import tracemalloc
@@ -143,6 +144,24 @@ def speed() -> None:
         for policy in ("SPT", "decomposition"):
             seconds = cpsched.simulate(flow, policy, replications=10_000).seconds
             print(f"10,000 replications of 50x10 ({shop_condition}), {policy}: {seconds:.1f} s")
+
+
+@main.command()
+@click.option("--seeds", default=6)
+@click.option("--replications", default=20)
+def policies(seeds: int, replications: int) -> None:
+    """Tardy jobs in Elyasi and Salmasi's high shops, and their measure: SPT / policy - 1."""
+    names, gains = ["SPT", "decomposition", "replan"], []
+    for jobs, machines in itertools.product((10, 20, 50), (2, 5, 10)):
+        size = {"jobs": jobs, "machines": machines, "shop": "high"}
+        shops = [cpsched.generate("flow", seed=seed, **size) for seed in range(seeds)]
+        runs = [cpsched.simulate(shop, names, replications=replications) for shop in shops]
+        means = np.mean([[row["tardy_jobs"] for row in run.rows] for run in runs], axis=0)
+        gains.append(100 * (means[0] / means[1:] - 1))
+        print(f"{jobs}x{machines}: {means.round(2)}, better by {gains[-1].round(1)} %", flush=True)
+    print(f"{names[1:]} are better than SPT by {np.mean(gains, axis=0).round(1)} %")
+    seconds = cpsched.simulate(shops[0], "replan", replications=40).seconds
+    print(f"40 replications of 50x10 under replan: {seconds:.1f} s")
 
 
 if __name__ == "__main__":

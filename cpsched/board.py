@@ -41,7 +41,8 @@ class Board:
         on_change: Callable[["Board"], None] = lambda _: None,
     ) -> None:
         self.costs, self.shop, self.gap = costs, costs.shop, gap
-        self._judge, self._clock, self._on_change = judge, clock, on_change
+        self._judge, self.clock, self._on_change = judge, clock, on_change
+        self.memo: dict[object, Any] = {}  # what a method keeps from turn to turn
         self.lock = threading.RLock()
         self.scale = CostScale(self.shop.problem)
         self.satisfied_by_any_plan = False
@@ -133,4 +134,4 @@ class Board:
             )
         self._on_change(self)
         if self.closed:
-            self._clock.stop()
+            self.clock.stop()

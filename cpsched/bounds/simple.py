@@ -78,6 +78,10 @@ def makespan_floor(shop: Shop) -> float:
             int(group.sum()), max(len(shop.lines), 1) if shop.problem.shifts else len(group)
         )
         floor = max(floor, _busy_floor(heads[inside], tails[inside], shop.shortest[inside] / count))
+        if len(inside) >= (width := int(group.sum())):
+            # They form this many chains, or can be cut into so many, each with a head and a tail.
+            edges = sum(np.sort(own[inside])[:width].sum() for own in (heads, tails))
+            floor = max(floor, float((edges + shop.shortest[inside].sum()) / width))
         between = np.sort(setups[inside])[: max(len(inside) - int(group.sum()), 0)].sum()
         floor = max(floor, float((shop.shortest[inside].sum() + between) / group.sum()))
     return floor

@@ -72,6 +72,10 @@ def least_makespan(facts: Facts) -> float:
             rows = confined[np.argsort(-before[confined])]
             spans = before[rows] + np.cumsum(work[rows]) + np.minimum.accumulate(after[rows])
             least = spans.max(initial=least)
+        if 0 < count <= len(confined):
+            # Each of `count` runs of operations has a first one and a last one of its own.
+            outer = np.sort([facts.heads[confined], tails[confined]])[:, :count].sum()
+            least = max(least, (facts.shortest[confined].sum() + outer) / count)
         if count:
             changes = np.sort(setups[confined])[::-1][count:].sum()
             least = max(least, (facts.shortest[confined].sum() + changes) / count)

@@ -8,6 +8,7 @@ from cpsched.checker.capacity import capacity_bound
 from cpsched.checker.envelopes import envelope_bound
 from cpsched.checker.facts import Facts
 from cpsched.checker.floors import Floors
+from cpsched.checker.fluid import fluid_bound
 from cpsched.checker.forest import forest_bound
 from cpsched.checker.format1 import implied_grid
 from cpsched.checker.loads import simple_bound
@@ -21,8 +22,8 @@ from cpsched.problem.origin import earliest_origin, from_origin
 # The costs that go into the exact sums are computed in doubles. This share covers their error.
 _FORMULA_ERROR = 1e-12
 _WITH_PRICES = {"capacity": capacity_bound, "sequences": sequence_bound, "prices": forest_bound}
-_WITH_PRICES |= {"envelopes": envelope_bound}
-_FOR_PLANTS = ("zero", "simple", "prices")
+_WITH_PRICES |= {"envelopes": envelope_bound, "fluid": fluid_bound}
+_FOR_PLANTS = ("zero", "simple", "prices", "fluid")
 _WITHOUT = {"zero": lambda _: 0.0, "simple": simple_bound, "subsets": subset_bound}
 
 

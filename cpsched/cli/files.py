@@ -118,6 +118,6 @@ def generate(kind: str, output: Path | None, **settings: Any) -> None:
 @click.command("compile")
 def compile_kernels() -> None:
     """Compile the fast loops now, and not during a first solve."""
-    from cpsched.solving.warmup import compile_groups
+    from cpsched.solving.warmup import compile_all
 
-    compile_groups()
+    compile_all()

@@ -225,5 +225,6 @@ def _tune(chosen: Any, structure: Structure, workers: int, buckets: bool) -> Non
         parameters.tune_for_dedicated_shop(chosen, costs.has_job_costs, bool(costs.curved.any()))
     if shop.size > _MANY_OPERATIONS or len(structure.arcs) > 5000:
         parameters.skip_slow_presolve(chosen)
-    balances_loads = not dedicated and costs.overall[Measure.MAKESPAN] > 0
+    has_choices = not dedicated or "stocks" in shop.features
+    balances_loads = has_choices and costs.overall[Measure.MAKESPAN] > 0
     parameters.choose_searches(chosen, workers, balances_loads or buckets)

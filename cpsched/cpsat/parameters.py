@@ -63,6 +63,14 @@ def partition_solver(clock: Clock, seed: int) -> cp_model.CpSolver:
     return solver
 
 
+def circuit_solver(clock: Clock, seed: int) -> cp_model.CpSolver:
+    """A tour's strength is its linear programme, with the cuts against shorter circuits."""
+    solver = new_solver(clock, Effort(1, seed))
+    solver.parameters.linearization_level = 2
+    skip_slow_presolve(solver.parameters)
+    return solver
+
+
 def tune_for_dedicated_shop(parameters: Any, has_job_costs: bool, has_tables: bool) -> None:
     """Proofs on shops are long runs of conflicts. These shorten them.
 

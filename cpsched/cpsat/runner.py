@@ -58,3 +58,10 @@ def run(
     if status == cp_model.MODEL_INVALID:
         raise RuntimeError(f"CP-SAT rejected the model: {model.validate()[:300]}")
     return status
+
+
+def proven_by(solver: cp_model.CpSolver, status: Any, if_infeasible: float) -> float:
+    """The bound on an objective that cannot be negative."""
+    if status == cp_model.INFEASIBLE:
+        return if_infeasible
+    return 0.0 if status == cp_model.UNKNOWN else solver.best_objective_bound

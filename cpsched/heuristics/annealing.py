@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from cpsched.board import Board
-from cpsched.numeric.cost_kernels import Pricing, make_pricing
+from cpsched.numeric.cost_kernels import Pricing, job_cost, make_pricing
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Plan, Shop
 from cpsched.problem.distributions import Floats
@@ -82,3 +82,13 @@ def anneal(walk: Walk, board: Board, fallback: Plan, clock: Clock, seed: int) ->
         cool(walk, run, hottest * rng.choice((0.3, 1.0, 1.0, 2.0)), coldest)
         board.offer(walk.best_plan())
         length = min(length * 1.6, max(length, sweep * walk.most_sweeps))
+
+
+def cost_of_delay(board: Board, pricing: Pricing, plan: Plan) -> float:
+    """What it would cost if all jobs ended one typical duration later."""
+    step, ends = board.shop.typical_duration, enumerate(board.shop.completions(plan).tolist())
+    mild = pricing._replace(penalty=0.0)
+    rises = (
+        job_cost(mild, job, end + step, 0.0) - job_cost(mild, job, end, 0.0) for job, end in ends
+    )
+    return sum(rises) + pricing.makespan * step or pricing.penalty / 8

@@ -18,6 +18,11 @@ GROUPS = {
     "lanes": ("heuristics.lanes.kernels",),
     "graph": ("heuristics.graph.move_kernels",),
     "plant": ("heuristics.plant.value_kernels",),
+    "critical": ("heuristics.critical.tabu_kernels",),
+    "orders": ("heuristics.orders.greedy_kernels",),
+    "stages": ("heuristics.stages.kernels",),
+    "projects": ("heuristics.projects.genetic_kernels",),
+    "ends": ("bounds.ends.kernels",),
     "prices": ("bounds.prices.kernels",),
     "samples": ("bounds.samples.kernels",),
     "envelopes": ("bounds.envelopes.kernels",),
@@ -44,20 +49,23 @@ def is_ready(group: str) -> bool:
     return path is None or path.exists() or (helper is not None and helper.poll() is not None)
 
 
+def start_helper(groups: list[str]) -> subprocess.Popen[bytes]:
+    search_path = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "cpsched.solving.warmup", *groups],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, search_path))},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+
+
 def request(group: str) -> None:
     with _starting:
-        if group in _helpers or is_ready(group):
-            return
-        search_path = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
-        _helpers[group] = helper = subprocess.Popen(
-            [sys.executable, "-P", "-m", "cpsched.solving.warmup", group],
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, search_path))},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
-        threading.Thread(target=helper.wait, daemon=True).start()
+        if group not in _helpers and not is_ready(group):
+            _helpers[group] = helper = start_helper([group])
+            threading.Thread(target=helper.wait, daemon=True).start()
 
 
 def wait_for(group: str, clock: Clock) -> bool:

@@ -10,23 +10,28 @@ from filelock import FileLock
 
 from cpsched.board import Board
 from cpsched.heuristics.dispatch import dispatch
+from cpsched.heuristics.local_search import STRUCTURED, local_search
 from cpsched.heuristics.rules import RULES
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop
 from cpsched.problem.builder import Model
 from cpsched.problem.distributions import Normal
 from cpsched.runtime.clock import Clock
-from cpsched.runtime.compilation import GROUPS, marker
+from cpsched.runtime.compilation import GROUPS, marker, start_helper
+from cpsched.solving.settings import available_cores
 
 
-def _tiny_board(random: bool, plant: bool) -> Board:
+def _tiny_board(random: bool, plant: bool, line: bool) -> Board:
     model = Model()
     model.add_machines(2)
     for index, length in enumerate((3, 4, 5, 6)):
-        model.add_job(str(index), Normal(length, 1) if random else length, due=4)
+        if line:
+            model.add_job(str(index)).add_operation(length, "M1").add_operation(index, "M2")
+        else:
+            model.add_job(str(index), Normal(length, 1) if random else length, due=4)
     if plant:
         model.add_precedence("0", "1")
-    model.minimize(expected_tardiness=1)
+    model.minimize(**{"makespan" if line else "expected_tardiness": 1})
     costs = Costs(Shop(model.build()))
     board = Board(costs, lambda plan: 100 + costs.value(plan), Clock(math.inf), 0.0)
     board.offer(dispatch(costs, RULES["EDD"]))
@@ -35,7 +40,9 @@ def _tiny_board(random: bool, plant: bool) -> Board:
 
 def exercise(group: str) -> None:
     board = _tiny_board(
-        group in ("layered", "scenarios", "samples", "envelopes"), group in ("plant", "prices")
+        group in ("layered", "scenarios", "samples", "envelopes"),
+        group in ("plant", "prices"),
+        group in (*STRUCTURED, "ends"),
     )
     clock = Clock(0.1, by_work=True)
     assert board.plan is not None
@@ -67,6 +74,10 @@ def exercise(group: str) -> None:
         from cpsched.bounds.branching.search import prove_by_branching
 
         prove_by_branching(board, clock)
+    elif group == "ends":
+        from cpsched.bounds.ends.search import prove_from_both_ends
+
+        prove_from_both_ends(board, clock)
     elif group == "tabu":
         from cpsched.heuristics.tabu.search import tabu_search
 
@@ -78,8 +89,6 @@ def exercise(group: str) -> None:
         scenarios.rank(board.plan)
         scenarios.run(board.plan, clock, 0)
     else:
-        from cpsched.heuristics.local_search import local_search
-
         local_search(group, board, board.plan, clock, 0)
 
 
@@ -90,6 +99,14 @@ def compile_groups(groups: Iterable[str] = GROUPS) -> None:
                 if not path.exists():
                     exercise(group)
                     path.touch()
+
+
+def compile_all() -> None:
+    """With a second core, a helper starts at the other end of the list."""
+    helper = start_helper(list(GROUPS)[::-1]) if available_cores() > 1 else None
+    compile_groups()
+    if helper:
+        helper.wait()
 
 
 @cache

@@ -9,12 +9,17 @@ import click
 from loky import cpu_count, get_reusable_executor
 
 from cpsched.solving.warmup import compile_groups
-from soak import laws, plants
+from soak import laws, plants, structures
 from soak.checking import check, fault_of_version_0_1
 
 _BATCH = 100
-_CHECKS = {"papers": check, "plants": plants.check, "laws": laws.check}
-_MIX = [*["papers"] * 19, *["plants"] * 5, "laws"]
+_CHECKS = {
+    "papers": check,
+    "plants": plants.check,
+    "laws": laws.check,
+    "structures": structures.check,
+}
+_MIX = [*["papers"] * 17, *["structures"] * 2, *["plants"] * 5, "laws"]
 
 
 def _batch(seeds, only, fault, kind):

@@ -9,6 +9,7 @@ import cpsched
 from cpsched.board import Board
 from cpsched.bounds.branching.search import prove_by_branching
 from cpsched.bounds.capacity.search import CapacitySearch
+from cpsched.bounds.fluid import prove_by_loads
 from cpsched.bounds.sequences.search import SequenceSearch
 from cpsched.bounds.simple import simple_bound
 from cpsched.checker.witness import recompute
@@ -104,6 +105,13 @@ def capacity(trial):
     return trial.claim(board)
 
 
+def fluid(trial):
+    board = trial.board(False, clock := Clock(0.02, by_work=True))
+    if simple_bound(trial.costs) < math.inf and trial.problem.machines:
+        prove_by_loads(board, clock)
+    return trial.claim(board)
+
+
 def sequences(trial):
     board = trial.board(True, clock := Clock(0.2, by_work=True))
     if board.bound < math.inf:
@@ -158,5 +166,5 @@ def applicable(costs):
         sequences: SEQUENCES,
         buckets: LIGHT_INTERVALS,
     }
-    methods = [intervals, plain_model, portfolio, capacity, annealing]
+    methods = [intervals, plain_model, portfolio, capacity, annealing, fluid]
     return methods + [own for own, method in special.items() if not method.refusal(costs)]

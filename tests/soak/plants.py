@@ -56,7 +56,7 @@ def around(trial):
 
 
 _SHARES = {methods.intervals: 10, methods.portfolio: 4, methods.plain_model: 3, coarse: 4}
-_SHARES |= {prices: 4, annealing: 2, around: 1}
+_SHARES |= {prices: 4, annealing: 2, around: 1, methods.fluid: 2}
 
 
 def _in_unit(rows, unit):

@@ -121,6 +121,9 @@ class Operations:
                 model.add(rule).only_enforce_if(conditions(chosen))
             end = self.ends[operation] if self.pauses(option) else None
             self.intervals.append(self.interval(operation, length, chosen, end))
+        if present is True and not isinstance(size, int) and "stocks" in self.shop.features:
+            # Implied, but only so does the LP see what a quick mode costs.
+            model.add(size >= sum(self.lengths[option] * self.chosen[option] for option in own))
         self.choices.append({m: self.any_of(operation, listed) for m, listed in by_machine.items()})
 
     def interval(self, operation: int, length: int, chosen: Any, end: Any = None) -> Any:

@@ -7,17 +7,24 @@ from functools import partial
 from cpsched.bounds.subsets import subsets_fit
 from cpsched.cpsat.engine import LARGEST_MODEL
 from cpsched.cpsat.structure import model_size
+from cpsched.numeric.arcs import only_ends_precede_starts
 from cpsched.numeric.costs import Costs, Regime
+from cpsched.numeric.packing import packing_of
+from cpsched.numeric.shop import Shop
+from cpsched.numeric.stages import is_line, moves_as_one, stages_of
 from cpsched.problem.features import (
     CALENDARS,
     EACH_JOB,
     FORMAT_1,
     HISTORY,
+    JOB_RULES,
+    JOB_TERMS,
     MAXIMA,
     PLANT,
     RESTRICTIONS,
     SETUPS,
 )
+from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
 from cpsched.solving.portfolio import steps
 
@@ -93,7 +100,7 @@ SUBSETS = Method(
 )
 LANES = Method(
     "annealing on sequences",
-    partial(steps.anneal, "lanes"),
+    partial(steps.search, "lanes"),
     _ONE_OPERATION,
     kernels=lambda _: "lanes",
     cannot=(
@@ -106,14 +113,14 @@ LANES = Method(
 )
 GRAPH = Method(
     "annealing on a list",
-    partial(steps.anneal, "graph"),
+    partial(steps.search, "graph"),
     FORMAT_1,
     kernels=lambda _: "graph",
     does_not_pay=((lambda costs: not LANES.objection(costs), "annealing on sequences is faster"),),
 )
 PLANT_ANNEALING = Method(
     "annealing under all rules",
-    partial(steps.anneal, "plant"),
+    partial(steps.search, "plant"),
     PLANT,
     kernels=lambda _: "plant",
     cannot=(_NO_PLANT,),
@@ -135,6 +142,17 @@ PRICES = Method(
     does_not_pay=(
         (lambda costs: not costs.has_job_costs, _NOTHING_TO_PRICE[1]),
         (lambda costs: costs.shop.size > 20_000, "there are too many operations"),
+    ),
+)
+FLUID = Method(
+    "fluid",
+    steps.fluid,
+    frozenset(),
+    drops=PLANT,
+    cannot=((lambda costs: not costs.shop.machine_count, "there are no machines"),),
+    does_not_pay=(
+        (lambda costs: not costs.has_job_costs, _NOTHING_TO_PRICE[1]),
+        (lambda costs: costs.shop.size < 1000, "finer bounds have the time"),
     ),
 )
 SEQUENCES = Method(
@@ -201,8 +219,96 @@ INTERVALS_RESTARTED = replace(
     INTERVALS, name="intervals with restarts", run=steps.intervals_with_restarts
 )
 
+INTERVALS_FROM_BELOW = replace(
+    INTERVALS, name="intervals from below", run=steps.intervals_from_below
+)
+
+_ROUTES = frozenset(
+    {"routes", "batches", "random durations", "random due dates", "a makespan term"}
+)
+_WAITS = frozenset({"releases", "least waits"})
+_RISING = JOB_RULES | JOB_TERMS - {"an earliness term", "a risky term"} | {"completion noise"}
+_NO_MAKESPAN: Limit = (lambda c: not c.overall[Measure.MAKESPAN], "there is no makespan to cost")
+_NO_LINE: Limit = (lambda costs: not is_line(costs.shop), "the machines do not form a line")
+_ONE_STAGE: Limit = (lambda costs: costs.shop.single_stage, "every job has one operation")
+_OTHER_LINKS: Limit = (
+    lambda costs: not only_ends_precede_starts(costs.shop),
+    "a precedence does not run from an end to a later start",
+)
+
+
+def _structured(name: str, group: str, handles: frozenset[str], *cannot: Limit) -> Method:
+    return Method(
+        name, partial(steps.search, group), handles, kernels=lambda _: group, cannot=cannot
+    )
+
+
+def _machines_differ(shop: Shop) -> bool:
+    return bool((shop.longest > shop.shortest).any())
+
+
+CRITICAL = _structured(
+    "tabu search on a longest path",
+    "critical",
+    _ROUTES | _WAITS | {"machine choice", "modes", "setups", "precedences"},
+    *(_NO_MAKESPAN, _OTHER_LINKS),
+    (lambda c: c.shop.single_stage and not c.shop.problem.precedences, _ONE_STAGE[1]),
+)
+ORDERS = _structured(
+    "greedy search on the jobs' order",
+    "orders",
+    _ROUTES | _WAITS | _RISING | {"setups", "greatest lags", "blocking", "permutation"},
+    *(_ONE_STAGE, _NO_LINE),
+)
+STAGES = _structured(
+    "annealing on the order of entry",
+    "stages",
+    _ROUTES | _WAITS | _RISING | {"setups", "machine choice"},
+    _ONE_STAGE,
+    (lambda c: not stages_of(c.shop) or is_line(c.shop), "there are no stages of several machines"),
+)
+PROJECTS = _structured(
+    "breeding lists of activities",
+    "projects",
+    _ROUTES
+    | _WAITS
+    | {"machine choice", "modes", "no machine", "precedences", "resources", "stocks"},
+    *(_NO_MAKESPAN, _OTHER_LINKS),
+    (lambda costs: not costs.features & {"resources", "stocks"}, "nothing needs a resource"),
+    (lambda costs: not packing_of(costs.shop), "capacities vary, or there are too many"),
+)
+LOADS = Method(
+    "loads",
+    steps.loads,
+    _ROUTES | {"releases", "machine choice", "modes"},
+    drops=RESTRICTIONS | CALENDARS | {"setups", "deadlines"},
+    cannot=(_NO_MAKESPAN, (lambda c: "machine choice" not in c.features, "no machine is chosen")),
+    does_not_pay=(
+        (lambda c: not (c.shop.single_stage or _machines_differ(c.shop)), "the machines are alike"),
+        (lambda costs: costs.shop.eligible.sum() > 100_000, "there are too many choices"),
+    ),
+)
+CIRCUIT = Method(
+    "circuit",
+    steps.circuit,
+    _ROUTES | {"setups", "least waits", "greatest lags", "permutation"},
+    drops=frozenset({"releases", "blocking", "deadlines"}),
+    cannot=(_NO_MAKESPAN, (lambda c: not moves_as_one(c.shop), "it is no line without waiting")),
+    does_not_pay=((lambda costs: costs.shop.job_count > 600, "there are too many jobs"),),
+)
+BOTH_ENDS = Method(
+    "branching from both ends",
+    steps.both_ends,
+    _ROUTES | {"permutation"},
+    drops=_WAITS | {"setups", "greatest lags", "blocking", "deadlines"},
+    kernels=lambda _: "ends",
+    cannot=(_NO_MAKESPAN, _ONE_STAGE, _NO_LINE),
+    does_not_pay=((lambda costs: costs.shop.job_count > 1000, "there are too many jobs"),),
+)
+
 METHODS = (
     *(SIMPLE, SUBSETS, LANES, GRAPH, SEQUENCES, CAPACITY, BRANCHING, BRANCHING_IN_RUNGS),
     *(INTERVALS, INTERVALS_IN_RUNGS, INTERVALS_RESTARTED, LIGHT_INTERVALS, MACHINE_GROUPS, SLICES),
-    *(PLANT_ANNEALING, PRICES, AROUND),
+    *(PLANT_ANNEALING, PRICES, AROUND, INTERVALS_FROM_BELOW),
+    *(CRITICAL, ORDERS, STAGES, PROJECTS, LOADS, CIRCUIT, BOTH_ENDS, FLUID),
 )

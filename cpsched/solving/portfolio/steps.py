@@ -7,9 +7,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from cpsched.board import Board
+from cpsched.bounds.fluid import prove_by_loads
 from cpsched.bounds.simple import simple_bound
 from cpsched.cpsat.around import improve_around
+from cpsched.cpsat.circuit import solve_circuit
 from cpsched.cpsat.engine import prove_cap, solve_intervals
+from cpsched.cpsat.loads import solve_loads
 from cpsched.cpsat.parameters import Effort
 from cpsched.heuristics.local_search import local_search
 from cpsched.numeric.costs import Costs, Regime
@@ -44,8 +47,26 @@ def subsets(work: Work, clock: Clock) -> None:
     solve_by_subsets(work.board, clock, work.effort)
 
 
-def anneal(group: str, work: Work, clock: Clock) -> None:
+def search(group: str, work: Work, clock: Clock) -> None:
     local_search(group, work.board, work.fallback, clock, next(work.seeds))
+
+
+def loads(work: Work, clock: Clock) -> None:
+    solve_loads(work.board, clock, work.fresh_effort())
+
+
+def fluid(work: Work, clock: Clock) -> None:
+    prove_by_loads(work.board, clock)
+
+
+def circuit(work: Work, clock: Clock) -> None:
+    solve_circuit(work.board, clock, work.fresh_effort())
+
+
+def both_ends(work: Work, clock: Clock) -> None:
+    from cpsched.bounds.ends.search import prove_from_both_ends
+
+    prove_from_both_ends(work.board, clock)
 
 
 def slices(work: Work, clock: Clock) -> None:
@@ -116,6 +137,18 @@ def _climb(board: Board, clock: Clock, prove: Callable[[Board, Clock, float], No
 
 def intervals_in_rungs(work: Work, clock: Clock) -> None:
     _climb(work.board, clock, partial(prove_cap, effort=work.fresh_effort()))
+
+
+def intervals_from_below(work: Work, clock: Clock) -> None:
+    """Caps on a makespan are easy up to some height and then hopeless, so a failed rung shrinks."""
+    board, rung = work.board, _RUNG
+    while clock.running and math.isfinite(board.value) and rung > 0.02:
+        bound = board.bound
+        cap = bound + max(rung * (board.value - bound), board.step or 0.0)
+        prove_cap(
+            board, clock.share(0.4), min(cap, board.closing_bound(board.value)), work.fresh_effort()
+        )
+        rung *= 1.0 if board.bound > bound else 0.4
 
 
 def branching(work: Work, clock: Clock) -> None:

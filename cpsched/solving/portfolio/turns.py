@@ -50,6 +50,8 @@ class _Portfolio:
         self.annealing = next(
             (own for own in (m.LANES, m.PLANT_ANNEALING) if own in self.usable), m.GRAPH
         )
+        structured = (m.ORDERS, m.STAGES, m.CRITICAL, m.PROJECTS)
+        self.searches = [*(own for own in structured if own in self.usable), self.annealing]
         self.relaxation = next(iter(self.usable & {m.SEQUENCES, m.CAPACITY, m.PRICES}), None)
         self.size = model_size(self.costs)
         # In a small shop CP-SAT can prove more than the capacity relaxation does.
@@ -119,6 +121,7 @@ class _Portfolio:
     def _opening(self, clock: Clock) -> list[Turn]:
         """What needs no compiled code comes first, and settles most small problems."""
         tiny = self.board.shop.size <= 12 or (not self.relaxation and self.size <= 600)
+        tiny &= len(self.searches) == 1 or self.board.shop.size <= 60
         cold = not clock.by_work and m.SUBSETS in self.usable and not self._is_ready(self.annealing)
         return [
             Turn(m.SUBSETS, 0.5, most_seconds=6.0 if cold else 1.5),
@@ -128,24 +131,48 @@ class _Portfolio:
     def _first_plan(self, share: float) -> list[Turn]:
         """A proof is shorter when it starts from a good plan."""
         return [
-            Turn(self.annealing, 0.05, partial(self._is_ready, self.annealing), most_seconds=0.3),
+            Turn(self.searches[0], 0.05, partial(self._is_ready, self.searches[0]), 0.3),
             Turn(m.INTERVALS, share, self._has_no_plan),
         ]
 
     def _prove(self) -> list[Turn]:
+        shop, is_searched = self.board.shop, len(self.searches) > 1
+        climbs = not (self.relaxation or "stocks" in shop.features) and 50 < shop.size <= 1500
         can_gain = self.size <= 3000 or not self.relaxation
         return [
             *self._first_plan(0.3),
+            Turn(m.CIRCUIT, 0.6),
+            Turn(m.LOADS, 0.7 if shop.single_stage else 0.04),
+            Turn(m.BOTH_ENDS, 0.25 if shop.problem.permutation else 0.04, patience=0.2),
+            Turn(m.FLUID, 0.1 if shop.size < 10_000 else 0.7),
             Turn(m.CAPACITY, 0.04 if self.small_shop else 0.9),
-            Turn(m.PRICES, 0.25 if self.small_shop else 0.7),
+            Turn(m.PRICES, 0.25 if self.small_shop else 0.4 if m.ORDERS in self.usable else 0.7),
             Turn(m.SEQUENCES),
+            Turn(
+                m.INTERVALS_FROM_BELOW,
+                0.25,
+                is_searched and not self.relaxation and self.size < 2e4,
+            ),
+            *(self._by_structure() if is_searched and shop.size > 100 else ()),
             Turn(m.INTERVALS_RESTARTED, when=self.small_shop),
             Turn(m.INTERVALS, when=lambda: can_gain or self._has_no_plan()),
+        ]
+
+    def _by_structure(self) -> list[Turn]:
+        """An order of the jobs is a start where they may still pass one another."""
+        shop, is_polished = self.board.shop, m.CRITICAL in self.usable
+        is_whole = shop.problem.permutation or m.CIRCUIT in self.usable
+        return [
+            Turn(m.ORDERS, 1.0 if is_whole else 0.6 if "blocking" in shop.features else 0.2),
+            Turn(m.STAGES, 0.6 if is_polished else 0.4),
+            Turn(m.CRITICAL),
+            Turn(m.PROJECTS, 0.9),
         ]
 
     def _improve(self) -> list[Turn]:
         climbs = self.small_shop and bool(self.relaxation) and self.size <= 3000
         return [
+            *self._by_structure(),
             Turn(self.annealing, 0.35, climbs),
             Turn(m.INTERVALS_IN_RUNGS, when=climbs),
             Turn(self.annealing, 0.7, len(self._improvers()) > 1),
@@ -168,10 +195,11 @@ class _Portfolio:
 
     def _support_branching(self) -> list[Turn]:
         """Plans that shorten the proof, and bounds in case it does not end."""
+        last = self.searches[-2] if m.CRITICAL in self.usable else self.annealing
         return [
-            Turn(self.annealing, 0.04, patience=0.04),
+            Turn(self.searches[0], 0.04, patience=0.04),
             Turn(m.CAPACITY, 0.04 if self.small_shop else 0.25, patience=0.5),
-            Turn(self.annealing, 0.3, patience=0.3),
+            Turn(last, 0.3, patience=0.3),
             Turn(m.BRANCHING_IN_RUNGS if self.relaxation else m.INTERVALS),
             Turn(self.annealing),
         ]
@@ -188,7 +216,8 @@ class _Portfolio:
     def _await_kernels(self, clock: Clock) -> None:
         """On a first run, CP-SAT works alone until the helper has compiled something."""
         proving = m.BRANCHING if m.BRANCHING in self.usable else self.relaxation
-        groups = list(filter(None, map(self._kernels, (self.annealing, proving))))
+        wanted = (*self.searches[: max(len(self.searches) - 1, 1)], proving)
+        groups = list(filter(None, map(self._kernels, wanted)))
         for group in groups:
             compilation.request(group)
         for group in groups if clock.by_work else ():
@@ -198,7 +227,7 @@ class _Portfolio:
         if proving is m.SEQUENCES and self.size > 400 and self.board.plan and clock.left > 10:
             return  # CP-SAT would only slow the helpers down
         self._intervals_until_ready(
-            m.BRANCHING if proving is m.BRANCHING else self.annealing, clock
+            m.BRANCHING if proving is m.BRANCHING else self.searches[0], clock
         )
 
     def _intervals_until_ready(self, method: m.Method, clock: Clock) -> None:

@@ -1,0 +1,113 @@
+"""A bound from loads, for any size: the jobs that end by some time must fit into that time.
+
+Each group of machines and each time has a toll on that work. A job picks the stretch in which it
+ends, and pays the tolls of all times from there on. Less the worth of the room, that is a bound.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cpsched.board import Board
+from cpsched.bounds.simple import shop_floor
+from cpsched.numeric.network import network_of
+from cpsched.numeric.shop import Shop
+from cpsched.problem.distributions import Floats
+from cpsched.runtime.clock import Clock
+
+_MOST_GROUPS = 40
+_CELLS = 3e5  # jobs x times
+
+
+def _groups(shop: Shop) -> tuple[Any, Floats, Floats]:
+    """The busiest groups, each job's work on each, and the time that each must stand idle."""
+    packed = np.unique(np.packbits(shop.eligible, axis=1), axis=0)
+    sets = np.unpackbits(packed[:200], axis=1, count=shop.eligible.shape[1]).astype(bool)
+    sets = np.unique([*sets, np.arange(sets.shape[1]) < shop.machine_count], axis=0)
+    sets = sets[sets.any(axis=1) & ~sets[:, shop.machine_count :].any(axis=1)]
+    inside = (shop.eligible.astype(np.float32) @ ~sets.T == 0) & ~shop.started[:, None]
+    work = np.add.reduceat(inside * shop.shortest[:, None], shop.first[:-1])
+    edges = (network_of(shop).heads, shop.tails)
+    idle = sum(np.where(inside, own[:, None], 1e100).min(axis=0) for own in edges)
+    busiest = np.argsort(-work.sum(axis=0) / sets.sum(axis=1), kind="stable")[:_MOST_GROUPS]
+    return sets[busiest], work[:, busiest], np.asarray(idle)[busiest]
+
+
+class _Tolls:
+    def __init__(self, board: Board) -> None:
+        self.board, costs, shop = board, board.costs, board.shop
+        self.groups, self.work, idle = _groups(shop)
+        sizes, soonest = self.groups.sum(axis=1), network_of(shop).completions
+        busy = (self.work.sum(axis=0) / sizes + idle * (idle < 1e100)).max(initial=0.0)
+        count = int(np.clip(_CELLS / shop.job_count, 48, min(20 * shop.job_count + 48, 400)))
+        self.times = np.arange(1, count + 1) * (1.05 * busy / count)
+        self.room = sizes[:, None] * np.maximum(self.times - idle[:, None], 0.0) * (1 + 1e-9)
+        early, late = np.append(0.0, self.times), np.append(self.times, np.inf)
+        rows = (
+            costs.floor(job, np.maximum(early, first), np.maximum(late, first))
+            for job, first in enumerate(soonest)
+        )
+        self.costs = np.array(list(rows)) - costs.credits.max(axis=1)[:, None]
+        self.costs[late < soonest[:, None] * (1 - 1e-9)] = np.inf
+        self.costs[:, -1] = np.minimum(self.costs[:, -1], costs.dropped)
+        self._constant = shop_floor(costs)
+
+    def _payments(self, tolls: Floats) -> Floats:
+        payments = self.costs.copy()
+        payments[:, :-1] += self.work @ np.cumsum(tolls[:, ::-1], axis=1)[:, ::-1]
+        return np.asarray(payments)
+
+    def smoothed(self, tolls: Floats, softness: float) -> tuple[float, Floats]:
+        """The value and its slope, if each job spreads itself over its nearly best stretches."""
+        payments = self._payments(tolls)
+        least = payments.min(axis=1, keepdims=True)
+        shares = np.exp(np.maximum((least - payments) / softness, -60), dtype=np.float32)
+        totals = shares.sum(axis=1, keepdims=True)
+        used = np.cumsum((self.work / totals).T @ shares[:, :-1], axis=1)
+        value = least.sum() - softness * np.log(totals, dtype=float).sum()
+        return float(value - (tolls * self.room).sum()), used - self.room
+
+    def publish(self, tolls: Floats) -> None:
+        worth, paid = (tolls * self.room).sum(), self._payments(tolls).min(axis=1).sum()
+        witness = {
+            "method": "fluid",
+            "grid": {"origin": self.board.shop.origin, "cost_unit": self.board.shop.cost_unit},
+            "times": self.times.tolist(),
+            "groups": [np.flatnonzero(group).tolist() for group in self.groups],
+            "tolls": tolls.tolist(),
+        }
+        self.board.prove(paid - worth - 2e-9 * (worth + abs(paid)) + self._constant, witness)
+
+
+def prove_by_loads(board: Board, clock: Clock) -> None:
+    from scipy.optimize import minimize
+
+    market = _Tolls(board)
+    if not (market.work.any() and np.isfinite(market.costs.min(axis=1)).all()):
+        return
+    finite = np.where(np.isfinite(market.costs), market.costs, np.nan)
+    stake = float(np.mean(np.nanmax(finite, axis=1) - np.nanmin(finite, axis=1))) or 1.0
+    unit = stake / market.work.mean() / market.room.size
+    point, jobs = np.zeros(market.room.size), board.shop.job_count
+
+    def loss(point: Floats, softness: float) -> tuple[float, Floats]:
+        clock.charge(1e-4 + 2e-8 * market.costs.size)
+        value, slope = market.smoothed(unit * point.reshape(market.room.shape), softness)
+        scale = market.room.size / (stake * jobs)
+        return -value * scale, -slope.ravel() * unit * scale
+
+    for softness in (0.05, 0.01, 0.002, 0.0005):
+        turn = clock.share(0.4 if softness > 0.001 else 1.0)
+
+        def watch(_: Floats, turn: Clock = turn) -> None:
+            if not turn.running:
+                raise StopIteration
+
+        settings = {"bounds": [(0, None)] * len(point), "options": {"maxiter": 150}}
+        point = minimize(
+            loss, point, (softness * stake,), "L-BFGS-B", True, callback=watch, **settings
+        ).x
+        tolls = [float(f"{toll:.5g}") for toll in unit * np.maximum(point, 0.0)]
+        market.publish(np.reshape(tolls, market.room.shape))
+        if not clock.running:
+            return

@@ -1,0 +1,1 @@
+"""Tabu search on a longest path, for the makespan of shops."""

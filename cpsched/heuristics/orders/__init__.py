@@ -1,0 +1,1 @@
+"""Iterated greedy search over the order of the jobs on a line."""

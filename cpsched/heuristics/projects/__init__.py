@@ -1,0 +1,1 @@
+"""A genetic search over lists of activities, for the makespan of projects."""

@@ -1,0 +1,1 @@
+"""Annealing over the order in which jobs enter stages of parallel machines."""

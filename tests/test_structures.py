@@ -1,0 +1,134 @@
+"""The searches and bounds that make use of a shop's structure."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from small_problems import seeds, started_board
+from soak import structures
+
+import cpsched
+from cpsched.bounds.ends.search import prove_from_both_ends
+from cpsched.bounds.fluid import prove_by_loads
+from cpsched.checker.witness import recompute
+from cpsched.heuristics.annealing import search_pricing
+from cpsched.heuristics.critical.search import CriticalSearch
+from cpsched.heuristics.orders import greedy_kernels as greedy
+from cpsched.heuristics.orders.search import OrderSearch
+from cpsched.numeric.costs import Costs
+from cpsched.numeric.shop import Shop
+from cpsched.numeric.stages import plan_of_line
+from cpsched.numeric.timing import settle
+from cpsched.problem.document import problem_document
+from cpsched.runtime.clock import Clock
+from cpsched.solving.portfolio import methods
+
+
+def cases_for(method, count):
+    documents = map(structures.draw_case, itertools.count())
+    taken = (own for own in documents if not method.refusal(Costs(Shop(cpsched.read(own)))))
+    return itertools.islice(taken, count)
+
+
+@pytest.mark.parametrize("seed", seeds(120))
+def test_every_method_agrees_with_brute_force(seed):
+    assert [run for run in structures.check(seed) if run.faults] == []
+
+
+def test_on_a_line_the_search_finds_the_best_order_at_its_true_cost():
+    for document in cases_for(methods.ORDERS, 60):
+        board = started_board(cpsched.read(document))
+        search, shop = OrderSearch(board, 0), board.shop
+        search.run(board.plan, Clock(0.01, by_work=True))
+        orders = map(np.array, itertools.permutations(range(shop.job_count)))
+        best = min(board.costs.value(plan_of_line(shop, order)) for order in orders)
+        weight = (
+            1 if search.line.has_job_costs else search_pricing(board.costs, board.plan, 1).makespan
+        )
+        assert weight * search.state.values[greedy.BEST] == pytest.approx(best, 1e-5, 1e-2), (
+            document
+        )
+
+
+def test_tabu_search_keeps_its_times_true_through_its_moves():
+    rng = np.random.default_rng(0)
+    for seed in range(12):
+        document = problem_document(cpsched.generate("jobshop", jobs=6, machines=4, seed=seed))
+        for job in document["jobs"]:
+            job["release"] = int(rng.integers(30))
+            for number, step in enumerate(job["operations"]):
+                step.clear()
+                machines = rng.choice(
+                    ["M1", "M2", "M3", "M4"], 1 + seed % 3, replace=False
+                ).tolist()
+                step["durations"] = {name: int(rng.integers(9)) for name in machines}
+                step["min_wait"] = int(rng.integers(3)) * bool(number)
+        names = [job["name"] for job in document["jobs"]]
+        pairs = list(itertools.permutations(names, 2))[:: 1 + 99 * (seed % 2)]
+        document["setups"] = [
+            {"from": a, "to": b, "duration": int(rng.integers(5))} for a, b in pairs
+        ]
+        document["precedences"] = [{"before": [names[0], 1], "after": names[1]}]
+        board = started_board(cpsched.read(document | {"objective": {"makespan": 1}}))
+        search = CriticalSearch(board, seed)
+        search.run(board.plan, Clock(0.003, by_work=True))
+        own, size = search.sequences, board.shop.size
+        plan = settle(board.shop, own.order.astype(int), own.machine[:size])
+        assert cpsched.evaluate(board.shop.stated, board.shop.schedule(plan)).feasible
+        assert own.end[:size] == pytest.approx(board.shop.ends(plan), abs=1e-4)
+        first = own.tail[:size] + board.shop.release
+        assert first.max() == pytest.approx(own.end.max(), abs=1e-4)
+
+
+def line(times, **keys):
+    model = cpsched.Model(permutation=keys.pop("permutation", False))
+    machines = model.add_machines(times.shape[1])
+    for number, row in enumerate(times.tolist()):
+        job = model.add_job(f"J{number}")
+        for machine, time in zip(machines, row, strict=True):
+            job.add_operation(time, machine, **keys)
+    return model.build()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_seven_jobs_on_a_line_are_proven_at_the_best_of_all_orders(seed):
+    times = np.random.default_rng(seed).integers(1, 100, (7, 5))
+    ends, buffered, at_once = times.cumsum(axis=1), math.inf, math.inf
+    for order in itertools.permutations(range(7)):
+        free, start = [0] * 5, 0
+        for job, k in itertools.product(order, range(5)):
+            free[k] = max(free[k], k and free[k - 1]) + times[job, k]
+        for a, b in itertools.pairwise(order):
+            start += (ends[a] - ends[b] + times[b]).max()
+        buffered, at_once = min(buffered, free[-1]), min(at_once, start + ends[order[-1], -1])
+    board = started_board(line(times, permutation=True))
+    prove_from_both_ends(board, Clock(1, by_work=True))
+    assert board.costs.value(board.plan) == board.bound == buffered
+    result = cpsched.solve(line(times, max_wait=0), work_limit=2)
+    assert (result.status, result.objective) == ("optimal", at_once)
+
+
+def test_the_fluid_bound_comes_close_to_smiths_rule():
+    rng, model = np.random.default_rng(0), cpsched.Model()
+    model.add_machines(1)
+    times, weights = rng.integers(1, 50, (2, 300))
+    for number, (time, weight) in enumerate(zip(times.tolist(), weights.tolist(), strict=True)):
+        model.add_job(f"J{number}", time, weight=weight)
+    model.minimize(total_completion=1)
+    order, board = np.argsort(times / weights), started_board(problem := model.build())
+    prove_by_loads(board, Clock(1, by_work=True))
+    best, (bound, proof) = weights[order] @ times[order].cumsum(), board.certificate()
+    assert 0.97 * best < bound <= recompute(problem, proof["witness"], bound) <= best
+    proof["witness"]["tolls"][0][0] = -1
+    with pytest.raises(ValueError, match="negative"):
+        recompute(problem, proof["witness"], bound)
+
+
+@pytest.mark.parametrize(
+    ("name", "best"),
+    [("project-30-j30_121", 58), ("no-wait-20x10-11", 2044), ("permutation-20x10-11", 1582)],
+)
+def test_published_optima(shared, name, best):
+    result = cpsched.solve(shared / "field" / f"{name}.json", work_limit=2)
+    assert result.lower_bound <= result.objective == best
