@@ -8,6 +8,7 @@ demo: .venv/installed
 	@echo "Open plan.html in a browser."
 
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q cpsched  # many tests start a process of their own
 	$(BIN)/pytest -q -rs -n 2 --dist worksteal
 
 soak: .venv/installed-dev
@@ -34,4 +35,5 @@ $(BIN)/python:
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.[dev]'
+	-$(BIN)/python -m compileall -qq -j0 .venv/lib  # what the demo left uncompiled
 	touch $@ .venv/installed

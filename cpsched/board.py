@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -48,6 +49,7 @@ class Board:
         self.satisfied_by_any_plan = False
         self.plan: Plan | None = None
         self.value = math.inf
+        self.judging_seconds = 0.0  # what the first plan took
         self.own_cost = 0.0  # the part of the value that comes from the user's own costs
         self.bound = 0.0
         self.proof: Witness = {"method": "zero"}
@@ -108,8 +110,10 @@ class Board:
 
     def offer(self, plan: Plan | None, own_cost: float = 0.0, wins_ties: bool = False) -> float:
         """Judge a plan, keep it if it is the best so far, and return its value."""
+        began = time.thread_time()
         value = math.inf if plan is None else self._judge(plan) + own_cost
         with self.lock:
+            self.judging_seconds = self.judging_seconds or time.thread_time() - began
             if value < self.value or (wins_ties and value == self.value < math.inf):
                 self.plan, self.value, self.own_cost = plan, value, own_cost
                 self._changed()

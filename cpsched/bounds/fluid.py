@@ -4,9 +4,10 @@ Each group of machines and each time has a toll on that work. A job picks the st
 ends, and pays the tolls of all times from there on. Less the worth of the room, that is a bound.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from cpsched.board import Board
 from cpsched.bounds.simple import shop_floor
@@ -17,6 +18,18 @@ from cpsched.runtime.clock import Clock
 
 _MOST_GROUPS = 40
 _CELLS = 3e5  # jobs x times
+
+
+class FluidPrices(NamedTuple):
+    """What a unit of work on each group pays if its job ends by each time."""
+
+    groups: Any
+    times: Floats
+    owed: Floats
+
+    def on(self, machine: int, ends: Floats) -> Floats:
+        owed = self.owed[self.groups[:, machine]].sum(axis=0)
+        return np.asarray(np.interp(ends, self.times, owed, right=0))
 
 
 def _groups(shop: Shop) -> tuple[Any, Floats, Floats]:
@@ -67,6 +80,10 @@ class _Tolls:
         value = least.sum() - softness * np.log(totals, dtype=float).sum()
         return float(value - (tolls * self.room).sum()), used - self.room
 
+    def ends(self, tolls: Floats, softness: float) -> Floats:
+        shares = special.softmax(-self._payments(tolls) / softness, axis=1)
+        return np.asarray(shares @ np.append(self.times, 2 * self.times[-1]))
+
     def publish(self, tolls: Floats) -> None:
         worth, paid = (tolls * self.room).sum(), self._payments(tolls).min(axis=1).sum()
         witness = {
@@ -79,12 +96,13 @@ class _Tolls:
         self.board.prove(paid - worth - 2e-9 * (worth + abs(paid)) + self._constant, witness)
 
 
-def prove_by_loads(board: Board, clock: Clock) -> None:
+def prove_by_loads(board: Board, clock: Clock) -> Floats | None:
+    """Returns when each job would end at the best tolls, which is a good order for a rule."""
     from scipy.optimize import minimize
 
     market = _Tolls(board)
     if not (market.work.any() and np.isfinite(market.costs.min(axis=1)).all()):
-        return
+        return None
     finite = np.where(np.isfinite(market.costs), market.costs, np.nan)
     stake = float(np.mean(np.nanmax(finite, axis=1) - np.nanmin(finite, axis=1))) or 1.0
     unit = stake / market.work.mean() / market.room.size
@@ -107,7 +125,10 @@ def prove_by_loads(board: Board, clock: Clock) -> None:
         point = minimize(
             loss, point, (softness * stake,), "L-BFGS-B", True, callback=watch, **settings
         ).x
-        tolls = [float(f"{toll:.5g}") for toll in unit * np.maximum(point, 0.0)]
-        market.publish(np.reshape(tolls, market.room.shape))
+        short = [float(f"{toll:.5g}") for toll in unit * np.maximum(point, 0.0)]
+        market.publish(tolls := np.reshape(short, market.room.shape))
         if not clock.running:
-            return
+            break
+    owed = np.cumsum(tolls[:, ::-1], axis=1)[:, ::-1]
+    board.memo[FluidPrices] = FluidPrices(market.groups, market.times, owed)
+    return market.ends(tolls, 0.002 * stake)

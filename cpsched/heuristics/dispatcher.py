@@ -158,6 +158,7 @@ class Dispatcher:
             np.maximum(network.weight[operations], 1e-12),
             np.minimum(network.due[operations], 1e15),
             np.minimum(self.costs.latest[jobs], network.latest_ends[operations] + later_work),
+            jobs,
         )
 
     def _affordable(self, operation: int, machine: int | None) -> list[int]:

@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Queue(NamedTuple):
     weight: Floats
     due: Floats
     latest: Floats
+    job: Any
 
 
 Rule = Callable[[Queue], Floats]  # the job with the least value goes first
@@ -73,3 +74,8 @@ def most_work_left(queue: Queue) -> Floats:
 def least_slack(queue: Queue) -> Floats:
     """Hard limits first, then long operations, which are the hardest to fit into a window."""
     return np.minimum(queue.latest, 1e15) - queue.later_work - queue.duration
+
+
+def in_order_of(times: Floats) -> Rule:
+    """By a time for each job."""
+    return lambda queue: np.asarray(times[queue.job])

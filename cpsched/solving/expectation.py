@@ -52,6 +52,12 @@ class SimulatedSearch:
     def run(self, fallback: Plan, board_clock: Clock, clock: Clock) -> None:
         board, searches = self.board, self.engine == "auto"
         if (
+            board.shop.size >= 1000
+            and not clock.by_work
+            and clock.left < 10 * board.judging_seconds
+        ):
+            return  # a search on scenarios could not even be set up
+        if (
             searches
             and sums.has_exact_sums(board.costs)
             and board.bound < math.inf

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from cpsched.board import Board
+from cpsched.bounds.fluid import prove_by_loads
 from cpsched.bounds.simple import simple_bound
 from cpsched.heuristics import rules
 from cpsched.heuristics.dispatch import dispatch, pick_minimum_weighted_time
@@ -19,6 +20,7 @@ from cpsched.problem.features import PLANT
 from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
 from cpsched.runtime.ledger import turn_of
+from cpsched.solving.portfolio.methods import FLUID
 
 _SHARE = 0.4  # of the time, which only the largest problems use up
 _SUITS = {
@@ -57,8 +59,14 @@ def construct(board: Board, clock: Clock, on_plan: Callable[[Plan], None] | None
         raise InputError(f"no method takes {', '.join(sorted(unknown))}")
     with turn_of("simple"):
         bound = simple_bound(board.costs)
+    chosen = _rules_by_promise(board.costs)
+    # In a large shop the rules may leave no time, so this bound comes first. It guides one too.
+    if bound < math.inf and not FLUID.objection(board.costs) and clock.running:
+        with turn_of(FLUID.name):
+            ends = prove_by_loads(board, clock.share(0.05 + min(board.shop.size / 2e5, 0.1)))
+        chosen[:0] = [] if ends is None else [rules.in_order_of(ends)]
     with turn_of("rules"):
-        fallback = _dispatch(board, clock, on_plan) if bound < math.inf else None
+        fallback = _dispatch(board, chosen, clock, on_plan) if bound < math.inf else None
     with turn_of("simple"):
         board.prove(bound, {"method": "simple"})
     return fallback or _job_by_job(board.shop)
@@ -76,9 +84,11 @@ def _on_time(costs: Costs, margin: float, clock: Clock | None) -> Plan | None:
     return keep_most_on_time(costs, margin) if clock is None or clock.running else None
 
 
-def _dispatch(board: Board, clock: Clock, on_plan: Callable[[Plan], None] | None) -> Plan | None:
+def _dispatch(
+    board: Board, chosen: list[rules.Rule], clock: Clock, on_plan: Callable[[Plan], None] | None
+) -> Plan | None:
     costs, shop = board.costs, board.shop
-    methods = [partial(dispatch, costs, rule) for rule in _rules_by_promise(costs)]
+    methods = [partial(dispatch, costs, rule) for rule in chosen]
     parallel = shop.single_stage and not shop.is_plant
     if parallel and shop.size**2 * shop.machine_count < 1e9:
         methods.insert(1, partial(pick_minimum_weighted_time, costs))
@@ -86,7 +96,7 @@ def _dispatch(board: Board, clock: Clock, on_plan: Callable[[Plan], None] | None
     if parallel and counts_tardy and shop.size <= 2000 and not shop.has_history:
         margins = (0.0, 1.0, 2.0) if costs.curved.any() else (0.0,)
         methods[1:1] = [partial(_on_time, costs, margin) for margin in margins]
-    fallback, optional = None, clock.share(_SHARE)
+    fallback, optional, in_vain = None, clock.share(_SHARE), 0
     for method in methods:
         # Until there is a plan, the rules run whatever the clock says.
         plan = method(None if board.plan is None else optional)
@@ -94,8 +104,11 @@ def _dispatch(board: Board, clock: Clock, on_plan: Callable[[Plan], None] | None
         fallback = fallback or plan
         if plan and on_plan:
             on_plan(plan)
-        if plan and costs.uncurved_value(plan) < board.value:
+        before = board.value
+        if plan and costs.uncurved_value(plan) < before:
             board.offer(plan)
-        if clock.stopped and board.plan is not None:
+        in_vain = 0 if board.value < before else in_vain + 1
+        is_stale = in_vain >= 2 and optional.elapsed > optional.limit / 4 and shop.size >= 500
+        if (clock.stopped or is_stale) and board.plan is not None:
             break
     return fallback

@@ -94,7 +94,7 @@ def _check_resolution(shop: Shop) -> None:
 def _finishing_time(problem: Problem) -> float:
     """About what the last evaluation takes."""
     operations = sum(len(job.operations) for job in problem.jobs)
-    simulation = min(operations * 2e-3, 1.0 + operations * 6e-5) if problem.random_times else 0.0
+    simulation = min(operations * 2e-3, 1.0 + operations * 1.2e-4) if problem.random_times else 0.0
     simulation *= 4 if problem.pauses else 1
     return 0.05 + operations * 1e-4 + len(problem.jobs) * 8e-4 + simulation
 

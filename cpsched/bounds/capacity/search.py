@@ -9,6 +9,7 @@ import numpy as np
 from cpsched.board import Board
 from cpsched.bounds.capacity.lp import best_prices
 from cpsched.bounds.capacity.relaxation import Relaxation, envelope_bound, fine_relaxation
+from cpsched.bounds.fluid import FluidPrices
 from cpsched.bounds.volume import ascend
 from cpsched.numeric.grid import Grid
 from cpsched.problem.distributions import Floats
@@ -54,9 +55,13 @@ class CapacitySearch:
 
     def run(self, clock: Clock, with_programmes: bool = True) -> None:
         self._publish(self._width, np.zeros((len(self.fine.capacity), 1)))
+        if fluid := self.board.memo.get(FluidPrices):
+            self._start_from(fluid)
         for factor in (8, 3):
             if self.fine.ticks // (self._width * factor) >= 20:
                 self._improve(self._width * factor, clock.share(0.25), 300, 0.1)
+        if fluid and not self.fine.grid.exact and self._envelope[-1] < 0.95 * self.board.bound:
+            return  # rounding to ticks loses more than they can gain
         if with_programmes and self.board.shop.single_stage:
             self._solve_programmes(clock.share(0.7))
         stale = 0
@@ -65,6 +70,17 @@ class CapacitySearch:
             self._improve(self._width, clock, 300 if self.fine.makespan_weight else 1000, 0.03)
             gain = envelope_bound(self.fine, self._envelope) - before
             stale = 0 if gain > 0.003 * (self._goal() - before) else stale + 1
+
+    def _start_from(self, fluid: FluidPrices) -> None:
+        """Work on a machine comes before its job's end, by about the usual tail."""
+        shop, step = self.board.shop, self._width * self.fine.grid.tick
+        times = (np.arange(self._level(self._width).ticks) + 0.5) * step
+        for stretch in (0.0, 1.0):
+            prices = np.zeros((len(self.fine.capacity), len(times)))
+            for row, (machine, *_) in enumerate(shop.classes):
+                if (own := shop.eligible[:, machine]).any():
+                    prices[row] = step * fluid.on(machine, times + stretch * shop.tails[own].mean())
+            self._publish(self._width, prices)
 
     def job_payments(self) -> Floats:
         """At the best prices so far. As prices on jobs, they start the sequence relaxation well."""

@@ -31,6 +31,9 @@ class Turn(NamedTuple):
 
 def optimise(board: Board, fallback: Plan, clock: Clock, effort: Effort, engine: str) -> None:
     portfolio = _Portfolio(board, fallback, effort, engine)
+    if not clock.by_work and board.shop.size >= 1000:
+        # Each worker's last plan must still be timed and judged, and Python does one at a time.
+        clock = clock.share(1.0, clock.left - 2 * min(effort.workers, 4) * board.judging_seconds)
     if engine == "cpsat":
         portfolio.take(portfolio.intervals_alone(), effort.workers, clock)
     else:
@@ -144,15 +147,10 @@ class _Portfolio:
             Turn(m.CIRCUIT, 0.6),
             Turn(m.LOADS, 0.7 if shop.single_stage else 0.04),
             Turn(m.BOTH_ENDS, 0.25 if shop.problem.permutation else 0.04, patience=0.2),
-            Turn(m.FLUID, 0.1 if shop.size < 10_000 else 0.7),
             Turn(m.CAPACITY, 0.04 if self.small_shop else 0.9),
             Turn(m.PRICES, 0.25 if self.small_shop else 0.4 if m.ORDERS in self.usable else 0.7),
             Turn(m.SEQUENCES),
-            Turn(
-                m.INTERVALS_FROM_BELOW,
-                0.25,
-                is_searched and not self.relaxation and self.size < 2e4,
-            ),
+            Turn(m.INTERVALS_FROM_BELOW, 0.25, is_searched and climbs),
             *(self._by_structure() if is_searched and shop.size > 100 else ()),
             Turn(m.INTERVALS_RESTARTED, when=self.small_shop),
             Turn(m.INTERVALS, when=lambda: can_gain or self._has_no_plan()),
@@ -162,8 +160,9 @@ class _Portfolio:
         """An order of the jobs is a start where they may still pass one another."""
         shop, is_polished = self.board.shop, m.CRITICAL in self.usable
         is_whole = shop.problem.permutation or m.CIRCUIT in self.usable
+        is_most = "blocking" in shop.features or (shop.job_count > 40 and not is_polished)
         return [
-            Turn(m.ORDERS, 1.0 if is_whole else 0.6 if "blocking" in shop.features else 0.2),
+            Turn(m.ORDERS, 1.0 if is_whole else 0.7 if is_most else 0.2),
             Turn(m.STAGES, 0.6 if is_polished else 0.4),
             Turn(m.CRITICAL),
             Turn(m.PROJECTS, 0.9),
