@@ -50,6 +50,8 @@ def run(case: Case, solver: str, seconds: float, workers: int, folder: Path) -> 
         began = time.monotonic()
         row["verified"] = cpsched.verify(case.problem, result).verdict
         row["verifying"] = time.monotonic() - began
+    steps = (own for own in result.get("history", ()) if own["objective"] is not None)
+    row["history"] = [(own["seconds"], own["objective"]) for own in steps]
     if sampled := result.get("statistical_bound"):
         row["at 95 %"] = 1 - sampled["value"] / result["objective"]
     return row | {key: result.get(key) for key in ("status", "objective", "lower_bound", "seconds")}
@@ -82,6 +84,7 @@ def main(folder, groups, solvers, only, time_limit, workers, output) -> None:
         for group, case in ((name, case) for name in groups for case in GROUPS[name](folder)):
             for solver in solvers if any(text in case.name for text in only or [""]) else ():
                 row = {"group": group, "case": case.name, "solver": solver}
+                row |= {"workers": workers, "limit": time_limit}
                 row |= run(case, solver, time_limit, workers, Path(scratch))
                 print(line(row := row | {"published": case.published}), flush=True)
                 if output:

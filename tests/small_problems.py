@@ -185,10 +185,24 @@ def brute_force(problem, unit, most=700):
     return best, len(schedules) <= most and not waiting_may_pay(problem)
 
 
-def started_board(problem):
-    """The board judges every plan as dearer than it is, so nothing caps a bound that is wrong."""
-    costs = Costs(Shop(problem))
+def started_boards(problem):
+    """They judge every plan as dearer than it is, so nothing caps a bound that is wrong."""
+    costs, known = Costs(Shop(problem)), {}
     judge = judge_for(costs)
-    board = Board(costs, lambda plan: 1.5 * judge(plan) + 1, Clock(math.inf), 0.0)
-    construct(board, Clock(math.inf))
+
+    def dearer(plan):
+        if (rows := costs.shop.rows(plan)) not in known:
+            known[rows] = 1.5 * judge(plan) + 1
+        return known[rows]
+
+    fallback = construct(first := Board(costs, dearer, Clock(math.inf), 0.0), Clock(math.inf))
+    while True:
+        board = Board(costs, dearer, Clock(math.inf), 0.0)
+        board.offer(first.plan)
+        board.prove(first.bound, first.proof)
+        yield board, fallback
+
+
+def started_board(problem):
+    board, _ = next(started_boards(problem))
     return board

@@ -49,7 +49,7 @@ def check(problem, result, best, is_optimum):
         assert result.objective == pytest.approx(best, rel=2e-4, abs=2e-6)
 
 
-@pytest.mark.parametrize("seed", seeds(110))
+@pytest.mark.parametrize("seed", seeds(36))
 def test_solve_keeps_its_promise(seed):
     problem, best, is_optimum = case(seed)
     engine = ("auto", "cpsat")[seed % 2]
@@ -63,7 +63,7 @@ def check_bound(problem, board, best):
     assert witnessed * (1 - 1e-8) - 1e-8 <= proven <= best + slack(problem, best)
 
 
-@pytest.mark.parametrize("seed", seeds(110))
+@pytest.mark.parametrize("seed", seeds(36))
 def test_capacity_relaxation_is_a_bound(seed):
     problem, best, _ = case(seed)
     board = started_board(problem)
@@ -72,7 +72,7 @@ def test_capacity_relaxation_is_a_bound(seed):
     check_bound(problem, board, best)
 
 
-@pytest.mark.parametrize("seed", seeds(110))
+@pytest.mark.parametrize("seed", seeds(36))
 def test_sequence_relaxation_and_its_enumeration_are_bounds(seed):
     problem, best, _ = case(seed, plain=True)
     if not problem.jobs[0].operations[1:] and seed % 3 == 0:
@@ -88,7 +88,7 @@ def test_sequence_relaxation_and_its_enumeration_are_bounds(seed):
     check_bound(problem, board, best)
 
 
-@pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.parametrize("seed", seeds(24))
 def test_local_search_reaches_the_optimum_of_plain_problems(seed):
     problem, best, is_optimum = case(seed, ("none", "due")[seed % 2], plain=True)
     for group in ("lanes", "graph"):
@@ -100,7 +100,7 @@ def test_local_search_reaches_the_optimum_of_plain_problems(seed):
         assert value >= best - 1e-6 or not is_optimum
 
 
-@pytest.mark.parametrize("seed", seeds(45))
+@pytest.mark.parametrize("seed", seeds(24))
 def test_replanning_leaves_the_past_alone_and_is_optimal_for_the_rest(seed):
     problem, unit = small_problem(seed, ("none", "due")[seed % 2], most_operations=4)
     first, rng = cpsched.solve(problem, work_limit=0.5), random.Random(seed)

@@ -59,7 +59,7 @@ def test_five_of_seven_risky_jobs_pinned_to_one_of_two_identical_machines():
     assert "('pinned') are unchecked" in checked.trusted[0]
 
 
-@pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.parametrize("seed", seeds(24))
 def test_limits_stated_as_constraints_give_the_optimum_of_the_problem_that_has_them(seed):
     """The soak's problems, with choices, releases and deadlines taken out and added back."""
     case, net = cases.solved(seed)

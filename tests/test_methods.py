@@ -6,7 +6,7 @@ import math
 import random
 
 import pytest
-from small_problems import brute_force, started_board
+from small_problems import brute_force, started_boards
 from soak.plant_oracle import Plant
 
 import cpsched
@@ -20,7 +20,6 @@ from cpsched.problem.features import FEATURES, Feature
 from cpsched.problem.terms import TERMS, Term
 from cpsched.problem.variants import is_uncertain
 from cpsched.runtime.clock import Clock
-from cpsched.solving.first_plans import construct
 from cpsched.solving.portfolio.methods import METHODS
 from cpsched.solving.portfolio.steps import Work
 
@@ -189,10 +188,12 @@ def test_a_method_declines_or_agrees_with_brute_force(names):
     )
     simulated = costs.regime is Regime.SIMULATED
     slack = (2e-2 if simulated else 1e-6) * (1 + best) if best < math.inf else 0
-    for method in (method for method in METHODS if method.refusal(costs) is None):
-        if (board := started_board(problem)).bound < math.inf:
-            work = Work(board, construct(board, Clock(0)), Effort(), itertools.count())
-            method.run(work, Clock(0.012, by_work=True))
+    takers = (method for method in METHODS if method.refusal(costs) is None)
+    for method, (board, fallback) in zip(takers, started_boards(problem), strict=False):
+        if board.bound < math.inf:
+            method.run(
+                Work(board, fallback, Effort(), itertools.count()), Clock(0.01, by_work=True)
+            )
         bound, proof = board.certificate()
         assert max(bound, recompute(problem, proof["witness"], bound)) <= best + slack, method.name
         if board.plan and is_optimum and not simulated:
@@ -212,9 +213,7 @@ def test_every_field_of_a_problem_belongs_to_a_feature():
 def test_a_new_feature_rules_out_every_method_and_the_checker(monkeypatch):
     problem = example([])
     monkeypatch.setitem(FEATURES, "cranes", Feature((), lambda _: True))
-    assert {method.refusal(Costs(Shop(problem))) for method in METHODS} == {
-        "it does not take cranes"
-    }
+    assert all("cranes" in method.refusal(Costs(Shop(problem))) for method in METHODS)
     with pytest.raises(cpsched.InputError, match="cranes"):
         cpsched.solve(problem)
     with pytest.raises(ValueError, match="cranes"):

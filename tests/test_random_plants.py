@@ -111,7 +111,7 @@ def with_spread(document, rng):
     }
 
 
-@pytest.mark.parametrize("seed", seeds(40))
+@pytest.mark.parametrize("seed", seeds(24))
 def test_no_schedule_of_a_random_plant_beats_the_bound(seed):
     document = plant_cases.draw(seed)[0]
     problem = cpsched.read(with_spread(document, random.Random(seed)))

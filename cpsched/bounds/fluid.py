@@ -35,7 +35,9 @@ class FluidPrices(NamedTuple):
 def _groups(shop: Shop) -> tuple[Any, Floats, Floats]:
     """The busiest groups, each job's work on each, and the time that each must stand idle."""
     packed = np.unique(np.packbits(shop.eligible, axis=1), axis=0)
-    sets = np.unpackbits(packed[:200], axis=1, count=shop.eligible.shape[1]).astype(bool)
+    sets = np.unpackbits(
+        packed[: min(200, 4_000_000 // shop.size)], axis=1, count=shop.eligible.shape[1]
+    ).astype(bool)
     sets = np.unique([*sets, np.arange(sets.shape[1]) < shop.machine_count], axis=0)
     sets = sets[sets.any(axis=1) & ~sets[:, shop.machine_count :].any(axis=1)]
     inside = (shop.eligible.astype(np.float32) @ ~sets.T == 0) & ~shop.started[:, None]
@@ -50,9 +52,9 @@ class _Tolls:
     def __init__(self, board: Board) -> None:
         self.board, costs, shop = board, board.costs, board.shop
         self.groups, self.work, idle = _groups(shop)
-        sizes, soonest = self.groups.sum(axis=1), network_of(shop).completions
+        sizes, soonest = self.groups.sum(axis=1), np.minimum(network_of(shop).completions, 1e30)
         busy = (self.work.sum(axis=0) / sizes + idle * (idle < 1e100)).max(initial=0.0)
-        count = int(np.clip(_CELLS / shop.job_count, 48, min(20 * shop.job_count + 48, 400)))
+        count = int(np.clip(_CELLS / shop.job_count, 48, min(4 * shop.job_count + 48, 400)))
         self.times = np.arange(1, count + 1) * (1.05 * busy / count)
         self.room = sizes[:, None] * np.maximum(self.times - idle[:, None], 0.0) * (1 + 1e-9)
         early, late = np.append(0.0, self.times), np.append(self.times, np.inf)
@@ -109,7 +111,7 @@ def prove_by_loads(board: Board, clock: Clock) -> Floats | None:
     point, jobs = np.zeros(market.room.size), board.shop.job_count
 
     def loss(point: Floats, softness: float) -> tuple[float, Floats]:
-        clock.charge(1e-4 + 2e-8 * market.costs.size)
+        clock.charge(5e-4 + 2e-8 * market.costs.size)
         value, slope = market.smoothed(unit * point.reshape(market.room.shape), softness)
         scale = market.room.size / (stake * jobs)
         return -value * scale, -slope.ravel() * unit * scale

@@ -37,7 +37,7 @@ def fluid_bound(floors: Floors, witness: Mapping[str, Any], _: float) -> float:
             worth += np.count_nonzero(~outside) * float(span @ tolls[row]) * (1 + 1e-9)
     owed = np.pad(np.cumsum(tolls[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
     begins, ends, paid = np.append(0.0, times), np.append(times, math.inf), []
-    for job, soonest in enumerate(facts.soonest_ends):
+    for job, soonest in enumerate(np.minimum(facts.soonest_ends, 1e30)):
         cost = floors.within(job, np.maximum(begins, soonest), np.maximum(ends, soonest))
         cost = cost - floors.credit[job].max() + work[:, facts.routes[job]].sum(axis=1) @ owed
         paid.append(min(cost[ends >= soonest * (1 - 1e-9)].min(), floors.dropped[job]))

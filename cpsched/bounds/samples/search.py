@@ -76,7 +76,7 @@ class SampleSearch:
         """The size follows from times alone, so that it does not pick the lucky samples."""
         taken = self._seconds.get(self._size, [])
         if self._allowed == math.inf:
-            self._allowed = 0.95 * left / _FEWEST_SAMPLES
+            self._allowed = 1.2 * left / _FEWEST_SAMPLES  # a sample seldom uses all of it
         elif (
             len(taken) >= _FEWEST_SAMPLES
             and self._size * _GROWTH <= self._largest

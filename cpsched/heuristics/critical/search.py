@@ -88,7 +88,7 @@ class CriticalSearch:
             plan = plan or fallback
             if value / weight < elites.best_value * (1 - 1e-6):  # another method found it
                 elites.best_value = value / weight
-                found = self._descend(plan.order, plan.machine, thrift, clock)
+                found = self._descend(self._sorted(plan.start), plan.machine, thrift, clock)
             elif parents := elites.parents(self.rng):
                 inherited = min(parents, key=lambda own: own.value).trait * self.rng.lognormal(
                     0, 0.3

@@ -70,7 +70,7 @@ class ProjectSearch:
         count = int(np.clip(clock.left / self._seconds_per_child / _GENERATIONS, 4, 2000))
         option = np.searchsorted(self.usable, options_of(shop).chosen(plan))
         option = np.clip(option, self.project.first[:-1], self.project.first[1:] - 1)
-        order = plan.order if self.board.plan else np.argsort(network_of(shop).rank)
+        order = np.lexsort((network_of(shop).rank, plan.start * bool(self.board.plan)))
         people = Population(
             orders=np.tile(order[::-1].astype(np.uint32), (count + 1, 1)),
             options=np.tile(option, (count + 1, 1)),

@@ -231,6 +231,10 @@ _RISING = JOB_RULES | JOB_TERMS - {"an earliness term", "a risky term"} | {"comp
 _NO_MAKESPAN: Limit = (lambda c: not c.overall[Measure.MAKESPAN], "there is no makespan to cost")
 _NO_LINE: Limit = (lambda costs: not is_line(costs.shop), "the machines do not form a line")
 _ONE_STAGE: Limit = (lambda costs: costs.shop.single_stage, "every job has one operation")
+_MANY_SETUPS: Limit = (
+    lambda costs: costs.shop.setups[0].size * costs.shop.machine_count > 3e7,
+    "there are too many setups",
+)
 _OTHER_LINKS: Limit = (
     lambda costs: not only_ends_precede_starts(costs.shop),
     "a precedence does not run from an end to a later start",
@@ -258,13 +262,13 @@ ORDERS = _structured(
     "greedy search on the jobs' order",
     "orders",
     _ROUTES | _WAITS | _RISING | {"setups", "greatest lags", "blocking", "permutation"},
-    *(_ONE_STAGE, _NO_LINE),
+    *(_ONE_STAGE, _NO_LINE, _MANY_SETUPS),
 )
 STAGES = _structured(
     "annealing on the order of entry",
     "stages",
     _ROUTES | _WAITS | _RISING | {"setups", "machine choice"},
-    _ONE_STAGE,
+    *(_ONE_STAGE, _MANY_SETUPS),
     (lambda c: not stages_of(c.shop) or is_line(c.shop), "there are no stages of several machines"),
 )
 PROJECTS = _structured(

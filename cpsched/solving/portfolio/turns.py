@@ -98,11 +98,12 @@ class _Portfolio:
             teams = [self._branch, partial(self.take, self._support_branching(), 1)]
         else:
             teams = [partial(self.follow_gap, self._prove(), self._improvers()), improve]
-        teams += [partial(self.follow_gap, [], self._improvers())] * (helpers - 1)
+        helper = partial(self.follow_gap, self._by_structure(), self._improvers())
+        teams += [helper] * (helpers - 1)
         if spare > 0 and m.INTERVALS in self.usable:
             teams.append(partial(self.take, [Turn(m.INTERVALS), Turn(self.annealing)], spare))
         else:
-            teams += [partial(self.follow_gap, [], self._improvers())] * spare
+            teams += [helper] * spare
         if clock.running:
             run_together(teams, clock, self.workers)
         self.take([Turn(m.INTERVALS)], self.workers, clock)
