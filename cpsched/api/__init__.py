@@ -1,0 +1,24 @@
+"""The public functions. Each takes what is handy, and imports its machinery when first called."""
+
+from cpsched.api.checking import evaluate, quote, verify
+from cpsched.api.experiments import compare, generate, heuristic, simulate, study
+from cpsched.api.files import fit, read, read_result, write
+from cpsched.api.planning import replan, solve, to_cpsat
+
+__all__ = [
+    "compare",
+    "evaluate",
+    "fit",
+    "generate",
+    "heuristic",
+    "quote",
+    "read",
+    "read_result",
+    "replan",
+    "simulate",
+    "solve",
+    "study",
+    "to_cpsat",
+    "verify",
+    "write",
+]

@@ -1,0 +1,153 @@
+"""Reading and writing."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cpsched.formats.logs import read_log
+from cpsched.formats.options import ReadOptions
+from cpsched.formats.reading import read_problem
+from cpsched.formats.reading import read_result as _read_result
+from cpsched.problem.builder import Model
+from cpsched.problem.data import Problem
+from cpsched.problem.errors import located, warnings_first
+from cpsched.problem.past.account import finished_jobs
+from cpsched.problem.variants import with_notes, with_objective, with_service_level
+from cpsched.solving.result import Result
+
+if TYPE_CHECKING:
+    from cpsched.fitting.summary import Fit
+    from cpsched.solving.comparison import Comparison
+
+PathLike = str | os.PathLike[str]
+ProblemLike = Problem | Model | PathLike | Mapping[str, Any]
+
+
+def read(
+    source: Any,
+    *,
+    objective: Mapping[str, float] | str | None = None,
+    service_level: float | None = None,
+    machines: int | None = None,
+    start: str | datetime | None = None,
+    time_unit: str | None = None,
+    format: str | None = None,
+    instance: int | None = None,
+    due_factor: float | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+    history: Any = None,
+    time_zone: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    time_per: str | None = None,
+    wide: str | None = None,
+    skip_hidden: bool = False,
+    previous: Result | None = None,
+    on_note: Callable[[str], None] | None = None,
+) -> Problem:
+    """A problem from a file, a folder, a document, a DataFrame or a dict of DataFrames.
+
+    Args:
+        source: What to read. A `Model` is built, and a `Problem` is taken as it is.
+        objective: A term, or weights by term, in place of the source's objective.
+        service_level: A hard floor on P(on time), for jobs with a due date and no level.
+        machines: The number of identical machines, for a table that names none.
+        start: The date of time 0, so that times may be dates.
+        time_unit: seconds, minutes, hours, days or weeks.
+        format: json, table, or a kind of benchmark file. By default it is detected.
+        instance: Which instance of a benchmark file, from 1.
+        due_factor: h of a common-due-date file.
+        decimal: "point" or "comma", where a table leaves it unclear.
+        date_order: "dmy" or "mdy", where a table leaves it unclear.
+        encoding: Of a text file, such as cp1254.
+        history: A log of actual times, as `fit` takes it, whose fits replace the durations.
+        time_zone: Of dates that have none, such as Europe/Berlin or +07:00.
+        columns: What each of some headers is, as in {"Auftrag": "job", "Notiz": "ignore"}.
+        time_per: "unit" (the default) or "lot": what a table's times are for.
+        wide: "route" or "choice", for a table with a column for each machine.
+        skip_hidden: Leave out a workbook's hidden sheets, rows and columns.
+        previous: An earlier plan, whose finished jobs a table may still name as predecessors.
+        on_note: Is called with each thing that was assumed or ignored, as in `Problem.notes`.
+    """
+    notes: list[str] = []
+    options = ReadOptions(
+        *(format, machines, start, time_unit, time_zone, decimal, date_order, encoding),
+        *(instance, due_factor, columns, time_per, wide, skip_hidden),
+        finished_jobs(previous.problem, previous.options.get("replan")) if previous else (),
+        notes.append,
+    )
+    if isinstance(source, Model | Problem):
+        problem = source.build() if isinstance(source, Model) else source
+    else:
+        problem, has_objective = read_problem(source, options)
+        if not has_objective and objective is None:
+            options.note(f"No objective is given, so it is {next(iter(problem.objective))}.")
+    if history is not None:
+        from cpsched.fitting.applying import with_logged_times
+
+        log = read_log(history, options.on(problem.calendar, problem.unit or options.time_unit))
+        with located("the history"):
+            problem = with_logged_times(problem, log, options.note)
+    if objective is not None:
+        problem = with_objective(
+            problem, {objective: 1} if isinstance(objective, str) else objective
+        )
+    problem = problem if service_level is None else with_service_level(problem, service_level)
+    for note in warnings_first(notes) if on_note else ():
+        on_note(note)  # type: ignore[misc]
+    return with_notes(problem, notes)
+
+
+def fit(
+    log: Any,
+    *,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> "Fit":
+    """A distribution for each part, operation and machine in a log of actual times.
+
+    Args:
+        log: A table's path, or a DataFrame, with a duration or a start and an end in each row.
+        time_unit: Of the fits. By default the header's, or minutes for a log of dates.
+        decimal: As for `read`.
+        date_order: As for `read`.
+        encoding: As for `read`.
+        columns: As for `read`.
+    """
+    from cpsched.fitting.fit import calibration, group_rows
+    from cpsched.fitting.groups import Groups
+    from cpsched.fitting.summary import Fit
+
+    notes: list[str] = []
+    options = ReadOptions(time_unit=time_unit, columns=columns, note=notes.append)
+    options = replace(options, decimal=decimal, date_order=date_order, encoding=encoding)
+    groups = Groups(read_log(log, options, "minutes").actuals)
+    return Fit(tuple(group_rows(groups)), calibration(groups), warnings_first(notes))
+
+
+def read_result(source: PathLike | Mapping[str, Any] | Result) -> Result:
+    """A stored result.
+
+    Args:
+        source: The path of a result's JSON file, or its document.
+    """
+    return _read_result(source)
+
+
+def write(item: "Problem | Model | Result | Comparison", path: PathLike) -> None:
+    """Write a file, whole or not at all.
+
+    Args:
+        item: A problem, a result or a comparison.
+        path: Its suffix chooses the kind: json; for results also csv, tsv, xlsx, html, png, svg.
+    """
+    from cpsched.report.saving import save
+
+    save(item.build() if isinstance(item, Model) else item, Path(path))
