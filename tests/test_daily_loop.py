@@ -193,3 +193,14 @@ def test_five_days_in_which_the_past_never_moves(command):
             gap >= 45 for gap, a, b in zip(gaps, colours, colours[1:], strict=False) if a < b
         )
     assert len(done) >= 24
+
+
+def test_a_step_that_was_saved_with_a_point_is_still_that_step():
+    problem = table("order,step,machine,time / A,10,Saw,30 / A,20,Saw,5")
+    progress = table("order,step,start,end / A,10.0,0,42")
+    assert cpsched.replan(problem, cpsched.solve(problem), 50, progress=progress).objective == 55
+
+
+def test_a_missing_run_time_is_told_and_a_no_break_space_is_a_space():
+    problem = table("order,setup time,time,after / Top rail,5,, / Gate,0,7,Top\u00a0rail")
+    assert "run time is 0" in problem.notes[0] and cpsched.solve(problem).objective == 12

@@ -99,3 +99,8 @@ def test_an_unseen_part_takes_its_family_or_else_the_spread_of_its_machine():
 def test_a_bad_log_gets_a_message_with_the_row(command, tmp_path, text, words):
     (tmp_path / "log.csv").write_text(text)
     assert words in command("fit", "log.csv", status=2)
+
+
+def test_a_spreadsheets_numbers_for_dates_are_not_taken_for_times():
+    with pytest.raises(cpsched.InputError, match="number for a date"):
+        cpsched.fit(pd.DataFrame({"part": ["Gate"], "start": [46461.33], "end": [46461.38]}))

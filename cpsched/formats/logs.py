@@ -36,7 +36,8 @@ class Log(NamedTuple):
 
 def folded(name: str | None) -> str | None:
     """Letter case does not count, nor do zeros before a number."""
-    return name and (str(int(name)) if name.isdecimal() and len(name) < 99 else name.casefold())
+    whole = (name or "").removesuffix(".0")
+    return name and (str(int(whole)) if whole.isdecimal() and len(name) < 99 else name.casefold())
 
 
 def read_log(source: Any, options: ReadOptions, default_unit: str | None = None) -> Log:
@@ -116,6 +117,10 @@ def _time(row: Row) -> float | None:
     else:
         start, end = row.length("start"), row.length("end")
         span = None if start is None or end is None else end - start
+        # Spreadsheets count days from 1900, which puts this century between these numbers.
+        if span and start and 36_500 < start < 73_000 and 0 < span < 1 and not table.units:
+            mend = "format the column as dates, or put the unit in its header"
+            raise row.error("start", f"it may be a spreadsheet's number for a date; {mend}")
     if span is not None and span < 0:
         raise row.error("end", "it ends before it starts; correct it, or write the dates too")
     duration = row.length("duration")

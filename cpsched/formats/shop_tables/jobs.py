@@ -31,6 +31,7 @@ class JobReader:
         self.parts: dict[str, str] = {}
         self.families, self.left_out = Names(), set[str]()
         self._cancelled: set[str] = set()
+        self._without_run_time: list[int] = []
         self._ways: dict[str, list[Way]] = {}
         self._routings: dict[str, list[Way]] = {}  # by part
         self._by_id: dict[str, str] = {}
@@ -105,6 +106,8 @@ class JobReader:
         if not ways and ((time := read_time(row)) is not None or fixed is not None):
             step, name = row.name("operation"), row.name("step_name")
             ways = [Way(row, step, name, self._machines.of(row), time or 0.0)]
+            if time is None:
+                self._without_run_time.append(row.index)
         is_operation = is_needed or any(row.raw(k) is not None for k in ("machine", "operation"))
         if not ways and is_operation and has_durations(row.table):
             row.needed("duration", None)
@@ -114,6 +117,10 @@ class JobReader:
 
     def documents(self, all_machines: list[str]) -> list[dict[str, Any]]:
         router = Router(self._options)
+        if rows := self._without_run_time:
+            self._options.warn(
+                f"Rows {listed(rows)} have a setup time alone, so their run time is 0."
+            )
         if not self.jobs and self.left_out:
             raise InputError("every job is cancelled or finished; add open ones")
         for name, job in self.jobs.items():

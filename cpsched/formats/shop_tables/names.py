@@ -1,10 +1,16 @@
 """Names as people type them: in any case, by another name, or several in a cell."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 
 from cpsched.formats.table import Row
 from cpsched.problem.errors import shown, suggestion
+
+
+def _folded(name: str) -> str:
+    """Without letter case, wide letters or no-break spaces."""
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 class Names:
@@ -12,19 +18,19 @@ class Names:
 
     def __init__(self, names: Iterable[str] = ()) -> None:
         self.known = dict.fromkeys(names)
-        self._folded = {name.casefold(): name for name in reversed(self.known)}
+        self._spellings = {_folded(name): name for name in reversed(self.known)}
 
     def find(self, name: str) -> str | None:
-        return name if name in self.known else self._folded.get(name.casefold())
+        return name if name in self.known else self._spellings.get(_folded(name))
 
     def add(self, name: str) -> str:
         found = self.find(name) or name
-        self.known[found], self._folded[found.casefold()] = None, found
+        self.known[found], self._spellings[_folded(found)] = None, found
         return found
 
     def alias(self, other: str | None, name: str) -> None:
         if other:
-            self._folded.setdefault(other.casefold(), name)
+            self._spellings.setdefault(_folded(other), name)
 
     def require(self, row: Row, key: str, name: str, what: str) -> str:
         if (found := self.find(name)) is None:
@@ -35,7 +41,7 @@ class Names:
         """Pairs that differ only in case, spaces or marks. A mark between digits counts."""
         first: dict[str, str] = {}
         for name in self.known:
-            bare = re.sub(r"[\W_]", "", re.sub(r"(?<=\d)[\W_]+(?=\d)", "to", name.casefold()))
+            bare = re.sub(r"[\W_]", "", re.sub(r"(?<=\d)[\W_]+(?=\d)", "to", _folded(name)))
             if bare and first.setdefault(bare, name) != name:
                 yield first[bare], name
 

@@ -10,8 +10,8 @@ from cpsched.problem.schedule import Entry
 
 
 def folded_step(label: object) -> str:
-    text = str(int(label) if isinstance(label, float) and label.is_integer() else label).casefold()
-    return text.lstrip("0") or "0"
+    """A column of numbers with a gap in it is often saved with 10 as 10.0."""
+    return str(label).casefold().removesuffix(".0").lstrip("0") or "0"
 
 
 def step_named(operations: Sequence[Operation], label: object) -> list[int]:
