@@ -49,7 +49,7 @@ class Board:
         self.satisfied_by_any_plan = False
         self.plan: Plan | None = None
         self.value = math.inf
-        self.judging_seconds = 0.0  # what the first plan took
+        self.judging_seconds = 0.0  # the least that a plan has taken
         self.own_cost = 0.0  # the part of the value that comes from the user's own costs
         self.bound = 0.0
         self.proof: Witness = {"method": "zero"}
@@ -113,7 +113,10 @@ class Board:
         began = time.thread_time()
         value = math.inf if plan is None else self._judge(plan) + own_cost
         with self.lock:
-            self.judging_seconds = self.judging_seconds or time.thread_time() - began
+            if plan is not None:
+                self.judging_seconds = min(
+                    self.judging_seconds or math.inf, time.thread_time() - began
+                )
             if value < self.value or (wins_ties and value == self.value < math.inf):
                 self.plan, self.value, self.own_cost = plan, value, own_cost
                 self._changed()

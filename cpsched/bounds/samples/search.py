@@ -44,7 +44,7 @@ class SampleSearch:
         self._allowed = math.inf  # for one sample
 
     def run(self, clock: Clock, threads: float, worthwhile: Callable[[float], bool]) -> None:
-        """It stops early if samples' bounds are not `worthwhile`."""
+        """It stops early if samples' bounds are not `worthwhile`, or the next would not count."""
         while clock.running and len(self._bounds.get(self._size, ())) < _MOST_SAMPLES:
             with self._lock:
                 size, number = self._next_size(clock.left * threads), next(self._numbers)
@@ -69,7 +69,12 @@ class SampleSearch:
                         turn.elapsed if tree.is_solved else math.inf
                     )
                 known = self._bounds.get(size, [])
-                if len(known) > 1 and not tree.is_solved and not worthwhile(max(known)):
+                is_last = len(known) >= _FEWEST_SAMPLES and clock.left < self._allowed
+                if (
+                    len(known) > 1
+                    and not tree.is_solved
+                    and (is_last or not worthwhile(max(known)))
+                ):
                     return
 
     def _next_size(self, left: float) -> int:

@@ -90,9 +90,8 @@ class CriticalSearch:
                 elites.best_value = value / weight
                 found = self._descend(self._sorted(plan.start), plan.machine, thrift, clock)
             elif parents := elites.parents(self.rng):
-                inherited = min(parents, key=lambda own: own.value).trait * self.rng.lognormal(
-                    0, 0.3
-                )
+                better = min(parents, key=lambda own: own.value)
+                inherited = better.trait * self.rng.lognormal(0, 0.3)
                 found = self._descend(*self._blend(*parents), inherited, clock)
             else:
                 found = self._descend(self._shaken(plan), plan.machine, thrift, clock)
