@@ -48,6 +48,11 @@ def _groups(shop: Shop) -> tuple[Any, Floats, Floats]:
     return sets[busiest], work[:, busiest], np.asarray(idle)[busiest]
 
 
+def _owed(tolls: Floats) -> Floats:
+    """The tolls of each time and of all later ones."""
+    return np.cumsum(tolls[:, ::-1], axis=1)[:, ::-1]
+
+
 class _Tolls:
     def __init__(self, board: Board) -> None:
         self.board, costs, shop = board, board.costs, board.shop
@@ -69,7 +74,7 @@ class _Tolls:
 
     def _payments(self, tolls: Floats) -> Floats:
         payments = self.costs.copy()
-        payments[:, :-1] += self.work @ np.cumsum(tolls[:, ::-1], axis=1)[:, ::-1]
+        payments[:, :-1] += self.work @ _owed(tolls)
         return np.asarray(payments)
 
     def smoothed(self, tolls: Floats, softness: float) -> tuple[float, Floats]:
@@ -131,6 +136,5 @@ def prove_by_loads(board: Board, clock: Clock) -> Floats | None:
         market.publish(tolls := np.reshape(short, market.room.shape))
         if not clock.running:
             break
-    owed = np.cumsum(tolls[:, ::-1], axis=1)[:, ::-1]
-    board.memo[FluidPrices] = FluidPrices(market.groups, market.times, owed)
+    board.memo[FluidPrices] = FluidPrices(market.groups, market.times, _owed(tolls))
     return market.ends(tolls, 0.002 * stake)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cpsched.checker.floors import Floors
-from cpsched.checker.loads import least_makespan, least_shared_cost
+from cpsched.checker.loads import least_makespan, least_shared_cost, route_tails
 from cpsched.problem.terms import Measure
 
 _SUMS_ERROR = 1e-9
@@ -22,11 +22,7 @@ def fluid_bound(floors: Floors, witness: Mapping[str, Any], _: float) -> float:
         np.isfinite(tolls).all() and tolls.min() >= 0 and (np.diff(times, prepend=0) >= 0).all()
     ):
         raise ValueError("a toll is negative, or the times are out of order")
-    later = np.zeros(len(facts.steps))
-    for route in (
-        own for own, job in zip(facts.routes, floors.jobs, strict=True) if not job.any_order
-    ):
-        later[route] = np.cumsum([0, *facts.shortest[route][:0:-1]])[::-1]
+    later = route_tails(facts)
     worth, work = 0.0, np.zeros((len(tolls), len(facts.steps)))
     for row, members in enumerate(witness["groups"]):
         outside = np.ones(facts.usable.shape[1], bool)

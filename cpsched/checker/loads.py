@@ -29,9 +29,8 @@ def _required(facts: Facts) -> Any:
     return np.repeat(~facts.optional, list(map(len, facts.routes)))
 
 
-def _tails(facts: Facts) -> Floats:
-    if facts.is_plant and not facts.optional.any():
-        return facts.chains.tails
+def route_tails(facts: Facts) -> Floats:
+    """The least work that each operation's own job has left after it."""
     in_order = np.array([not job.any_order for job, _ in facts.steps])
     tails = [np.cumsum([0, *facts.shortest[route][:0:-1]])[::-1] for route in facts.routes]
     return np.asarray(np.concatenate(tails) * in_order)
@@ -65,7 +64,10 @@ def _shared_work(facts: Facts) -> Iterator[tuple[Any, Floats, int]]:
 
 
 def least_makespan(facts: Facts) -> float:
-    tails, setups = _tails(facts), _setups_after_others(facts)
+    tails = (
+        facts.chains.tails if facts.is_plant and not facts.optional.any() else route_tails(facts)
+    )
+    setups = _setups_after_others(facts)
     least = facts.soonest_ends[~facts.optional].max(initial=0.0)
     for confined, work, count in _shared_work(facts):
         for before, after in ((facts.heads, tails), (tails, facts.heads)):

@@ -7,7 +7,7 @@ from cpsched.numeric.cost_kernels import Pricing, below, job_cost, uniform
 from cpsched.problem.distributions import Floats
 from cpsched.runtime.jit import inlined_kernel, kernel
 
-CURRENT, BEST, SCORE = range(3)
+CURRENT, BEST, SERVED = range(3)
 
 
 class Stages(NamedTuple):
@@ -38,7 +38,7 @@ class Queue(NamedTuple):
 @inlined_kernel
 def _decode(stages: Stages, pricing: Pricing, own: Queue) -> tuple[float, float]:
     """The cost, and the score that the search goes by."""
-    queue, ready, key, free, size = own.jobs[SCORE], own.ready, own.key, own.free, len(own.ready)
+    queue, ready, key, free, size = own.jobs[SERVED], own.ready, own.key, own.free, len(own.ready)
     for place in range(size):
         queue[place], ready[place] = own.jobs[CURRENT, place], stages.release[place]
     for stage in range(len(stages.first) - 1):

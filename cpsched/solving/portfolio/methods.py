@@ -85,6 +85,7 @@ _NOTHING_TO_PRICE: Limit = (
     "no job has a cost of its own",
 )
 _NO_PLANT: Limit = (lambda costs: not costs.shop.is_plant, "it is for rules that this shop lacks")
+_ONE_STAGE: Limit = (lambda costs: costs.shop.single_stage, "every job has one operation")
 _ONE_OPERATION = FORMAT_1 - HISTORY - {"routes"}
 
 SIMPLE = Method("simple", steps.simple, frozenset(), drops=PLANT)
@@ -185,7 +186,7 @@ BRANCHING = Method(
     kernels=lambda _: "branching",
     cannot=(
         (lambda costs: not costs.regular, "a job may gain by ending later"),
-        (lambda costs: costs.shop.single_stage, "every job has one operation"),
+        _ONE_STAGE,
     ),
     does_not_pay=((_too_many_for_branching, "a machine has too many operations"),),
 )
@@ -230,7 +231,6 @@ _WAITS = frozenset({"releases", "least waits"})
 _RISING = JOB_RULES | JOB_TERMS - {"an earliness term", "a risky term"} | {"completion noise"}
 _NO_MAKESPAN: Limit = (lambda c: not c.overall[Measure.MAKESPAN], "there is no makespan to cost")
 _NO_LINE: Limit = (lambda costs: not is_line(costs.shop), "the machines do not form a line")
-_ONE_STAGE: Limit = (lambda costs: costs.shop.single_stage, "every job has one operation")
 _MANY_SETUPS: Limit = (
     lambda costs: costs.shop.setups[0].size * costs.shop.machine_count > 3e7,
     "there are too many setups",
