@@ -101,6 +101,8 @@ def subsets(trial):
 def capacity(trial):
     board = trial.board(True, clock := Clock(0.05, by_work=True))
     if board.bound < math.inf:
+        if trial.effort.seed // 3 % 2:  # as in a large shop, where tolls give the first prices
+            prove_by_loads(board, Clock(0.005, by_work=True))
         CapacitySearch(board).run(clock)
     return trial.claim(board)
 
