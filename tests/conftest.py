@@ -13,7 +13,17 @@ ROOT = Path(__file__).parent.parent
 @pytest.fixture(scope="session", autouse=True)
 def kernels(worker_id):
     """Each test process starts at another end of the list, so that they share the compiling."""
-    groups = ["scenarios", "graph", "tabu", "branching", "capacity", "lanes", "timed", "layered"]
+    groups = [
+        "scenarios",
+        "graph",
+        "tabu",
+        "branching",
+        "capacity",
+        "windows",
+        "lanes",
+        "timed",
+        "layered",
+    ]
     groups += ["prices", "samples", "envelopes", "stages", "projects", "ends"]
     groups += ["orders", "critical", "plant"]
     compile_groups(groups if worker_id.endswith("0") else groups[::-1])

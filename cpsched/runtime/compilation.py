@@ -27,6 +27,7 @@ GROUPS = {
     "samples": ("bounds.samples.kernels",),
     "envelopes": ("bounds.envelopes.kernels",),
     "capacity": ("bounds.capacity.kernels",),
+    "windows": ("bounds.capacity.node_kernels",),
     "branching": ("bounds.branching.learning_kernels",),
     "timed": ("bounds.sequences.lattice_kernels", "bounds.sequences.label_kernels"),
     "layered": ("bounds.sequences.layer_kernels", "bounds.sequences.label_kernels"),

@@ -57,6 +57,12 @@ def exercise(group: str) -> None:
         from cpsched.bounds.capacity.search import CapacitySearch
 
         CapacitySearch(board).run(clock)
+    elif group == "windows":
+        from cpsched.bounds.capacity.search import CapacitySearch
+        from cpsched.bounds.capacity.tree import WindowTree
+
+        (root := CapacitySearch(board)).run(clock)
+        WindowTree(board, root)
     elif group == "prices":
         from cpsched.bounds.prices.search import prove_by_prices
 

@@ -8,6 +8,7 @@ from unittest import mock
 import cpsched
 from cpsched.board import Board
 from cpsched.bounds.branching.search import prove_by_branching
+from cpsched.bounds.capacity import tree
 from cpsched.bounds.capacity.search import CapacitySearch
 from cpsched.bounds.fluid import prove_by_loads
 from cpsched.bounds.sequences.search import SequenceSearch
@@ -107,6 +108,17 @@ def capacity(trial):
     return trial.claim(board)
 
 
+def windows(trial):
+    """From rough prices, so that the branches have work to do. A third run short of memory."""
+    board = trial.board(True, clock := Clock(0.08, by_work=True))
+    if board.plan is not None:
+        board.memo[CapacitySearch] = root = CapacitySearch(board)
+        root.run(clock.share(0.02), with_programmes=False)
+        with mock.patch.object(tree, "_MOST_BYTES", 2e8 * bool(trial.effort.seed // 3 % 3)):
+            tree.prove_by_windows(board, Clock(0.1))
+    return trial.claim(board)
+
+
 def fluid(trial):
     board = trial.board(False, clock := Clock(0.02, by_work=True))
     if simple_bound(trial.costs) < math.inf and trial.problem.machines:
@@ -168,5 +180,5 @@ def applicable(costs):
         sequences: SEQUENCES,
         buckets: LIGHT_INTERVALS,
     }
-    methods = [intervals, plain_model, portfolio, capacity, annealing, fluid]
+    methods = [intervals, plain_model, portfolio, capacity, windows, annealing, fluid]
     return methods + [own for own, method in special.items() if not method.refusal(costs)]

@@ -1,11 +1,13 @@
 """Each job's cheapest way through machines that charge for every tick of use."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cpsched.numeric.shop import Ints
 from cpsched.problem.distributions import Floats
 from cpsched.runtime.jit import kernel
+
+END, OPTION = range(2)
 
 
 class Routes(NamedTuple):
@@ -21,62 +23,140 @@ class Routes(NamedTuple):
     overflow: Floats  # by job: a floor under its cost if it ends past the last tick
 
 
-@kernel
-def price_job(routes: Routes, job: int, paid: Floats, reach: Floats, limit: int) -> None:
-    """reach[k, t]: the least that the job's first k operations pay to end by tick t.
+class Windows(NamedTuple):
+    """The ticks at which each operation may end, unless its job ends past the last tick."""
 
-    In the last row the job's own cost is included. `paid` is the running total of the prices.
-    """
-    count = routes.first[job + 1] - routes.first[job]
+    low: Ints
+    high: Ints
+    may_overflow: Any  # by job
+
+
+class Market(NamedTuple):
+    """Rows are the classes of machines, and then, in `capacity` and `use`, the shifts."""
+
+    capacity: Floats
+    closed_price: float
+    paid: Floats  # the running total of the prices
+    reach: Floats
+    use: Floats  # its changes: +1 at each start and -1 at each end
+
+
+@kernel
+def add_up(market: Market, prices: Floats, limit: int) -> float:
+    """Fills `paid`, and returns the worth of the capacity before tick `limit`."""
+    worth, classes, closed = 0.0, len(market.paid), market.closed_price
+    for row in range(len(prices)):
+        price, capacity = prices[row, :limit], market.capacity[row]
+        total, own, paid = 0.0, 0.0, market.paid[min(row, classes - 1), 1:]
+        for tick in range(len(price)):
+            total += price[tick] if capacity[tick] > 0 else closed
+            own += price[tick] * capacity[tick]
+            if row < classes:
+                paid[tick] = total
+            else:
+                for other in range(classes):
+                    market.paid[other, tick + 1] += total
+        worth += own
+    return worth
+
+
+@kernel
+def rounding_noise(routes: Routes, market: Market) -> float:
+    """What the running totals of the prices may lose."""
+    most = 0.0
+    for paid in market.paid:
+        most = max(most, paid[-1])
+    return 1e-15 * len(routes.earliest) * most
+
+
+@kernel
+def price_job(routes: Routes, windows: Windows, market: Market, job: int) -> float:
+    """reach[k, t]: the least that the job's first k operations pay to end by tick t, within the
+    windows. The last such row includes the job's own cost, and the next is for ending at t."""
+    first, reach, least = routes.first[job], market.reach, math.inf
+    count = routes.first[job + 1] - first
     for step in range(count):
-        operation = routes.first[job] + step
-        before, row = reach[step], reach[step + 1]
-        for tick in range(limit + 1):
-            row[tick] = math.inf
+        operation = first + step
+        low, high = windows.low[operation], windows.high[operation]
+        if low > high:
+            return math.inf
+        row = reach[step + 1, low : high + 1]
+        soonest = max(routes.earliest[operation], windows.low[operation - 1] if step else 0)
         for option in range(routes.option_start[operation], routes.option_start[operation + 1]):
-            length, total = routes.length[option], paid[routes.resource[option]]
-            begin, credit = routes.earliest[operation], routes.credit[option]
-            ends, ready = row[begin + length : limit + 1], before[begin:]
+            length, total = routes.length[option], market.paid[routes.resource[option]]
+            begin, credit = max(soonest, low - length), routes.credit[option]
+            ends, ready = row[begin + length - low :], reach[step, begin:]
             upto, since = total[begin + length :], total[begin:]
+            if option > routes.option_start[operation]:
+                for index in range(len(ends)):
+                    value = ready[index] + upto[index] - since[index] - credit
+                    ends[index] = min(value, ends[index])
+                continue
+            for index in range(len(row) - len(ends)):
+                row[index] = math.inf
             for index in range(len(ends)):
-                value = ready[index] + upto[index] - since[index] - credit
-                ends[index] = value if value < ends[index] else ends[index]
+                ends[index] = ready[index] + upto[index] - since[index] - credit
         if step == count - 1:
-            for tick in range(limit + 1):
-                row[tick] += routes.cost[job, tick]
-                reach[count + 1, tick] = row[tick]
-        least = math.inf
-        for tick in range(limit + 1):
-            least = row[tick] if row[tick] < least else least
-            row[tick] = least
+            cost, ending = routes.cost[job, low:], reach[count + 1, low:]
+            for index in range(len(row)):
+                row[index] = ending[index] = row[index] + cost[index]
+        least = _keep_least(row)
+        later = reach[step + 1, high + 1 : windows.high[min(operation + 1, first + count - 1)] + 1]
+        for index in range(len(later)):
+            later[index] = least
+    return least
 
 
 @kernel
-def price_jobs(
-    routes: Routes, paid: Floats, reach: Floats, limit: int, may_overflow: bool, changes: Floats
-) -> float:
-    """The sum of the jobs' least costs. `changes` gets +1 at each start and -1 at each end."""
-    total = 0.0
+def _keep_least(row: Floats) -> float:
+    least = math.inf
+    for index in range(len(row)):
+        least = row[index] if row[index] < least else least
+        row[index] = least
+    return least
+
+
+@kernel
+def _retrace(routes: Routes, windows: Windows, market: Market, job: int, way: Ints) -> None:
+    first, reach, paid = routes.first[job], market.reach, market.paid
+    tick = reach.shape[1]
+    for step in range(routes.first[job + 1] - first - 1, -1, -1):
+        operation = first + step
+        low, tick = windows.low[operation], min(tick, windows.high[operation])
+        while low < tick:  # to the first tick that is as cheap
+            middle = (low + tick) // 2
+            is_as_cheap = reach[step + 1, middle] <= reach[step + 1, tick]
+            low, tick = (low, middle) if is_as_cheap else (middle + 1, tick)
+        soonest = max(routes.earliest[operation], windows.low[operation - 1] if step else 0)
+        least, chosen = math.inf, 0
+        for option in range(routes.option_start[operation], routes.option_start[operation + 1]):
+            begin, resource = tick - routes.length[option], routes.resource[option]
+            if begin >= soonest:
+                value = reach[step, begin] + paid[resource, tick] - paid[resource, begin]
+                if value - routes.credit[option] < least:
+                    least, chosen = value - routes.credit[option], option
+        way[END, operation], way[OPTION, operation] = tick, chosen
+        for row in range(routes.resource[chosen], len(market.use)):
+            if row == routes.resource[chosen] or row == len(paid):
+                market.use[row, tick] -= 1
+                market.use[row, tick - routes.length[chosen]] += 1
+        tick -= routes.length[chosen]
+
+
+@kernel
+def price_jobs(routes: Routes, windows: Windows, market: Market, way: Ints) -> float:
+    """The sum of the jobs' least costs. Fills `use`, and `way` with each end and option."""
+    total, use = 0.0, market.use
+    for row in range(len(use)):
+        for tick in range(use.shape[1]):
+            use[row, tick] = 0.0
     for job in range(len(routes.overflow)):
-        price_job(routes, job, paid, reach, limit)
-        count, tick = routes.first[job + 1] - routes.first[job], limit
-        if may_overflow and routes.overflow[job] <= reach[count, limit]:
-            total += routes.overflow[job]
-            continue
-        total += reach[count, limit]
-        if total == math.inf:
-            return math.inf
-        for step in range(count - 1, -1, -1):
-            while tick > 0 and reach[step + 1, tick - 1] == reach[step + 1, tick]:
-                tick -= 1
-            operation, least, chosen = routes.first[job] + step, math.inf, 0
-            for option in range(routes.option_start[operation], routes.option_start[operation + 1]):
-                begin, resource = tick - routes.length[option], routes.resource[option]
-                if begin >= routes.earliest[operation]:
-                    value = reach[step, begin] + paid[resource, tick] - paid[resource, begin]
-                    if value - routes.credit[option] < least:
-                        least, chosen = value - routes.credit[option], option
-            changes[routes.resource[chosen], tick] -= 1
-            tick -= routes.length[chosen]
-            changes[routes.resource[chosen], tick] += 1
+        least = price_job(routes, windows, market, job)
+        if windows.may_overflow[job] and routes.overflow[job] <= least:
+            least = routes.overflow[job]
+            for operation in range(routes.first[job], routes.first[job + 1]):
+                way[END, operation] = use.shape[1]
+        elif least < math.inf:
+            _retrace(routes, windows, market, job, way)
+        total += least
     return total

@@ -13,6 +13,7 @@ import numpy as np
 
 from cpsched.bounds.capacity import kernels
 from cpsched.bounds.simple import makespan_floor, shared_floor
+from cpsched.bounds.volume import Oracle
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.grid import Grid
 from cpsched.numeric.shop import Ints, Shop
@@ -50,8 +51,8 @@ class Relaxation:
             overflow - costs.credits.max(axis=1),
         )
         self.capacity = self._capacities(nudge)
-        self._reach = np.zeros((int(np.diff(shop.first).max()) + 2, ticks + 1))
-        self._fixed = shared_floor(costs)
+        self.shortest = np.minimum.reduceat(self.routes.length, self.routes.option_start[:-1])
+        self.fixed = shared_floor(costs)
         self.makespan_weight = costs.overall[Measure.MAKESPAN]
         self._least_makespan = makespan_floor(shop) if self.makespan_weight else 0.0
         self.seconds = len(operation) * ticks * 3e-9 + 2e-4
@@ -75,57 +76,70 @@ class Relaxation:
                 return np.asarray(capacity.min(axis=0, keepdims=True))
         return capacity
 
-    def _paid(self, prices: Floats, closed_price: float) -> Floats:
-        classes = len(self.costs.shop.classes)
-        prices = np.where(self.capacity > 0, prices, closed_price)
-        paid = np.zeros((classes, self.ticks + 1))
-        np.cumsum(prices[:classes] + prices[classes:].sum(axis=0), axis=1, out=paid[:, 1:])
-        return paid
+    def market(self, closed_price: float) -> kernels.Market:
+        shop, width = self.costs.shop, self.ticks + 1
+        rows = len(shop.classes), int(np.diff(shop.first).max()) + 2, len(self.capacity)
+        return kernels.Market(self.capacity, closed_price, *(np.zeros((n, width)) for n in rows))
 
-    def value_and_slope(self, prices: Floats, closed: float, limit: int) -> tuple[float, Floats]:
+    def windows(self, limit: int) -> kernels.Windows:
         """For a makespan of `limit` ticks; `limit` past the last tick stands for any later one."""
-        last = min(limit, self.ticks)
-        paid = self._paid(prices, closed)
-        changes = np.zeros_like(paid)
-        total = kernels.price_jobs(self.routes, paid, self._reach, last, limit > last, changes)
-        slope = np.cumsum(changes[:, :-1], axis=1)
-        if len(self.capacity) > len(slope):
-            slope = np.vstack((slope, slope.sum(axis=0)))
-        slope = np.where(self.capacity > 0, slope - self.capacity, 0.0)
-        slope[:, last:] = 0
-        worth = float((prices[:, :last] * self.capacity[:, :last]).sum())
-        return total - worth + self._fixed + self.makespan_weight * last * self.grid.tick, slope
+        shop, done = self.costs.shop, np.cumsum(self.shortest)
+        first, last = shop.first[shop.job_of], shop.last[shop.job_of]
+        low = done + (self.routes.earliest + self.shortest - done)[first]
+        high = min(limit, self.ticks) - (done[last] - done)
+        return kernels.Windows(low, high, np.full(shop.job_count, limit > self.ticks))
+
+    def oracle(self, closed: float, limit: int) -> Oracle:
+        """The bound and its slope at any prices, for a makespan of `limit` ticks."""
+        last, market, windows = min(limit, self.ticks), self.market(closed), self.windows(limit)
+        way = np.zeros((2, self.costs.shop.size), np.int64)
+        priced = (self.capacity > 0) & (np.arange(self.ticks) < last)
+        fixed = self.fixed + self.makespan_weight * last * self.grid.tick
+
+        def value_and_slope(prices: Floats) -> tuple[float, Floats]:
+            worth = kernels.add_up(market, prices, last)
+            total = kernels.price_jobs(self.routes, windows, market, way)
+            slope = np.cumsum(market.use[:, :-1], axis=1) - self.capacity
+            return total - worth + fixed, slope * priced
+
+        return value_and_slope
+
+    def _payments(self, market: kernels.Market, prices: Floats) -> Floats:
+        """What each job pays in cost and prices to end at each tick, or past the last."""
+        shop, windows = self.costs.shop, self.windows(self.ticks)
+        kernels.add_up(market, prices, self.ticks)
+        payments = np.full((shop.job_count, self.ticks + 2), math.inf)
+        for job, count in enumerate(np.diff(shop.first).tolist()):
+            if kernels.price_job(self.routes, windows, market, job) < math.inf:
+                low = windows.low[shop.last[job]]
+                payments[job, low:-1] = market.reach[count + 1, low:]
+        payments[:, -1] = self.routes.overflow
+        return payments
 
     def bounds(self, prices: Floats, closed: float) -> tuple[Floats, Floats]:
         """A bound for each makespan in ticks and for all later ones; the jobs' reduced costs."""
-        shop, paid = self.costs.shop, self._paid(prices, closed)
-        totals, reduced = np.zeros(self.ticks + 2), np.zeros((shop.job_count, self.ticks + 2))
-        for job, count in enumerate(np.diff(shop.first).tolist()):
-            kernels.price_job(self.routes, job, paid, self._reach, self.ticks)
-            reduced[job, :-1], reduced[job, -1] = self._reach[count + 1], self.routes.overflow[job]
-            least = np.minimum.accumulate(reduced[job])
-            totals += least
-            reduced[job] -= min(least[-1], 1e300)
+        totals, reduced = (
+            np.zeros(self.ticks + 2),
+            self._payments(market := self.market(closed), prices),
+        )
+        for own in reduced:
+            totals += np.minimum.accumulate(own)
+            own -= min(own.min(), 1e300)
         worth = np.concatenate(([0], np.cumsum((prices * self.capacity).sum(axis=0))))
         early, late = self.grid.span(np.minimum(np.arange(self.ticks + 2), self.ticks))
-        totals += self._fixed - np.append(worth, worth[-1])
+        totals += self.fixed - np.append(worth, worth[-1])
         totals += self.makespan_weight * np.maximum(early, self._least_makespan)
         totals[:-1][late[:-1] < self._least_makespan * (1 - 1e-9) - 1e-9] = math.inf
-        # The running totals of the prices lose a little to rounding.
-        return totals - 1e-15 * shop.size * float(paid.max()), reduced
+        return totals - kernels.rounding_noise(self.routes, market), reduced
 
     def job_payments(self, prices: Floats, closed: float) -> Floats:
         """The least that each job pays in cost and prices."""
-        paid, payments = self._paid(prices, closed), self.routes.overflow.copy()
-        for job, count in enumerate(np.diff(self.costs.shop.first).tolist()):
-            kernels.price_job(self.routes, job, paid, self._reach, self.ticks)
-            payments[job] = min(payments[job], self._reach[count + 1].min())
-        return payments
+        return np.asarray(self._payments(self.market(closed), prices).min(axis=1))
 
     def spread(self, prices: Floats, width: int) -> Floats:
         """Prices for buckets of `width` ticks, as prices for single ticks."""
         buckets = np.minimum(np.arange(self.ticks) // width, prices.shape[1] - 1)
-        return np.asarray(prices[:, buckets] / width)
+        return np.ascontiguousarray(prices[:, buckets] / width)
 
 
 def fine_relaxation(costs: Costs, horizon: float) -> Relaxation:

@@ -25,6 +25,7 @@ class CapacitySearch:
         self.board, costs, shop = board, board.costs, board.shop
         plan, value = board.best()
         self._scale = value if math.isfinite(value) else 10 * board.bound + 1
+        self.closed_price = 2.0 * self._scale
         lengths = (shop.shortest + shop.tails)[shop.first[:-1]]
         horizon = costs.horizon
         if plan is not None:
@@ -66,9 +67,9 @@ class CapacitySearch:
             self._solve_programmes(clock.share(0.7))
         stale = 0
         while clock.running and stale < (12 if self.fine.makespan_weight else 2):
-            before = envelope_bound(self.fine, self._envelope)
+            before = self.bound
             self._improve(self._width, clock, 300 if self.fine.makespan_weight else 1000, 0.03)
-            gain = envelope_bound(self.fine, self._envelope) - before
+            gain = self.bound - before
             stale = 0 if gain > 0.003 * (self._goal() - before) else stale + 1
 
     def _start_from(self, fluid: FluidPrices) -> None:
@@ -82,10 +83,19 @@ class CapacitySearch:
                     prices[row] = step * fluid.on(machine, times + stretch * shop.tails[own].mean())
             self._publish(self._width, prices)
 
-    def job_payments(self) -> Floats:
-        """At the best prices so far. As prices on jobs, they start the sequence relaxation well."""
+    @property
+    def bound(self) -> float:
+        return envelope_bound(self.fine, self._envelope)
+
+    @property
+    def prices(self) -> Floats:
+        """The best so far for any makespan, on the fine grid."""
         width, prices = self._found[self._source[-1]]
-        return self.fine.job_payments(self.fine.spread(prices, width), 2 * self._scale)
+        return self.fine.spread(prices, width)
+
+    def job_payments(self) -> Floats:
+        """As prices on jobs, they start the sequence relaxation well."""
+        return self.fine.job_payments(self.prices, self.closed_price)
 
     def _goal(self) -> float:
         return min(self.board.value, self._scale)
@@ -124,16 +134,20 @@ class CapacitySearch:
             :, np.minimum(np.arange(level.ticks) * width + width // 2, self.fine.ticks - 1)
         ]
 
+        value_and_slope = level.oracle(self.closed_price, limit)
+
         def oracle(prices: Floats) -> tuple[float, Floats]:
             clock.charge(level.seconds)
-            return level.value_and_slope(prices, 2 * self._scale, limit)
+            return value_and_slope(prices)
 
         margin = 1.02 if self.fine.makespan_weight else 1.0
 
         def goal() -> float:
             return margin * self._goal()
 
-        value, prices = ascend(oracle, start * width, goal, clock, iterations, True, step)
+        value, prices = ascend(
+            oracle, np.ascontiguousarray(start * width), goal, clock, iterations, True, step
+        )
         if not start.any() and value < 0.3 * goal() and clock.running:
             flat = max(self._flat_prices(level), key=lambda prices: oracle(prices)[0])
             self._publish(width, ascend(oracle, flat, goal, clock, iterations, True, step)[1])
@@ -148,7 +162,7 @@ class CapacitySearch:
 
     def _publish(self, width: int, prices: Floats) -> None:
         prices = prices.round(6 - math.ceil(math.log10(prices.max() or 1.0)))
-        bounds, reduced = self.fine.bounds(self.fine.spread(prices, width), 2 * self._scale)
+        bounds, reduced = self.fine.bounds(self.fine.spread(prices, width), self.closed_price)
         self._source[bounds > self._envelope] = len(self._found)
         self._envelope = np.maximum(self._envelope, bounds)
         self._found.append((width, prices))
@@ -158,9 +172,7 @@ class CapacitySearch:
             for index in np.unique(needed)
         ]
         witness = {"grid": self.fine.stored_grid(), "prices": brackets}
-        self.board.prove(
-            envelope_bound(self.fine, self._envelope), {"method": "capacity"} | witness
-        )
+        self.board.prove(self.bound, {"method": "capacity"} | witness)
         if not self.fine.makespan_weight and math.isfinite(self.board.value):
             self._narrow(reduced <= self.board.value * (1 + 1e-9) + 1e-9 - bounds[-1])
 

@@ -179,6 +179,19 @@ CAPACITY = Method(
         (lambda costs: not SEQUENCES.objection(costs), "sequences give a better bound"),
     ),
 )
+WINDOWS = replace(
+    CAPACITY,
+    name="branching on times",
+    run=steps.windows,
+    handles=CAPACITY.handles - MAXIMA,
+    drops=CAPACITY.drops | MAXIMA,
+    kernels=lambda _: "windows",
+    does_not_pay=(
+        *CAPACITY.does_not_pay,
+        (lambda costs: costs.features & MAXIMA, "it would ignore a maximum"),
+        (lambda costs: costs.shop.eligible.sum() > 1500, "a node would take too long"),
+    ),
+)
 BRANCHING = Method(
     "branching",
     steps.branching,
@@ -314,5 +327,5 @@ METHODS = (
     *(SIMPLE, SUBSETS, LANES, GRAPH, SEQUENCES, CAPACITY, BRANCHING, BRANCHING_IN_RUNGS),
     *(INTERVALS, INTERVALS_IN_RUNGS, INTERVALS_RESTARTED, LIGHT_INTERVALS, MACHINE_GROUPS, SLICES),
     *(PLANT_ANNEALING, PRICES, AROUND, INTERVALS_FROM_BELOW),
-    *(CRITICAL, ORDERS, STAGES, PROJECTS, LOADS, CIRCUIT, BOTH_ENDS, FLUID),
+    *(CRITICAL, ORDERS, STAGES, PROJECTS, LOADS, CIRCUIT, BOTH_ENDS, FLUID, WINDOWS),
 )

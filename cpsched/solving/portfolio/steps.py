@@ -167,7 +167,15 @@ def branching_in_rungs(work: Work, clock: Clock) -> None:
 def capacity(work: Work, clock: Clock) -> None:
     from cpsched.bounds.capacity.search import CapacitySearch
 
-    CapacitySearch(work.board).run(clock)
+    search = CapacitySearch(work.board)
+    search.run(clock)
+    work.board.memo[CapacitySearch] = search
+
+
+def windows(work: Work, clock: Clock) -> None:
+    from cpsched.bounds.capacity.tree import prove_by_windows
+
+    prove_by_windows(work.board, clock)
 
 
 def sequence_kernels(costs: Costs) -> str:

@@ -149,6 +149,7 @@ class _Portfolio:
             Turn(m.LOADS, 0.7 if shop.single_stage else 0.04),
             Turn(m.BOTH_ENDS, 0.25 if shop.problem.permutation else 0.04, patience=0.2),
             Turn(m.CAPACITY, 0.04 if self.small_shop else 0.9),
+            Turn(m.WINDOWS, patience=0.5),
             Turn(m.PRICES, 0.25 if self.small_shop else 0.4 if m.ORDERS in self.usable else 0.7),
             Turn(m.SEQUENCES),
             Turn(m.INTERVALS_FROM_BELOW, 0.25, is_searched and climbs),
