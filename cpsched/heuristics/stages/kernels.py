@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from cpsched.heuristics.reordering import place_near, reorder
 from cpsched.numeric.cost_kernels import Pricing, below, job_cost, uniform
 from cpsched.problem.distributions import Floats
 from cpsched.runtime.jit import inlined_kernel, kernel
@@ -78,17 +79,6 @@ def _decode(stages: Stages, pricing: Pricing, own: Queue) -> tuple[float, float]
     return cost, cost + stages.smoothing * pricing.makespan * (ends - makespan)
 
 
-@inlined_kernel
-def _reorder(jobs: Any, source: int, target: int, swaps: bool) -> None:
-    job, step = jobs[source], 1 if source < target else -1
-    if swaps:
-        jobs[source] = jobs[target]
-    else:
-        for place in range(source, target, step):
-            jobs[place] = jobs[place + step]
-    jobs[target] = job
-
-
 @kernel
 def anneal_stages(
     stages: Stages, pricing: Pricing, own: Queue, temperature: float, moves: int
@@ -100,9 +90,8 @@ def anneal_stages(
         source = target = below(random, size)
         swaps = uniform(random) < 0.5
         if move:
-            reach = 1 + int((size - 1) * uniform(random) ** 2)
-            target = min(max(source + reach * (2 * below(random, 2) - 1), 0), size - 1)
-        _reorder(jobs, source, target, swaps)
+            target = place_near(random, source, size)
+        reorder(jobs, source, target, swaps)
         cost, new = _decode(stages, pricing, own)
         if cost < values[BEST]:
             values[BEST] = cost
@@ -111,4 +100,4 @@ def anneal_stages(
         if new <= score - temperature * math.log(uniform(random)):
             score = new
         else:
-            _reorder(jobs, target, source, swaps)
+            reorder(jobs, target, source, swaps)
