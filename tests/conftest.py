@@ -24,7 +24,7 @@ def kernels(worker_id):
         "timed",
         "layered",
     ]
-    groups += ["prices", "samples", "envelopes", "stages", "projects", "ends"]
+    groups += ["prices", "samples", "envelopes", "stages", "ranks", "projects", "ends"]
     groups += ["orders", "critical", "plant"]
     compile_groups(groups if worker_id.endswith("0") else groups[::-1])
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from cpsched.heuristics.annealing import Walk
 
 # The packages of searches that make use of a structure. Each has a module `search` with `improve`.
-STRUCTURED = ("critical", "orders", "stages", "projects")
+STRUCTURED = ("critical", "orders", "stages", "projects", "ranks")
 
 
 def local_search(group: str, board: Board, fallback: Plan, clock: Clock, seed: int) -> None:

@@ -21,6 +21,7 @@ GROUPS = {
     "critical": ("heuristics.critical.tabu_kernels",),
     "orders": ("heuristics.orders.greedy_kernels",),
     "stages": ("heuristics.stages.kernels",),
+    "ranks": ("heuristics.ranks.kernels", "heuristics.graph.move_kernels"),
     "projects": ("heuristics.projects.genetic_kernels",),
     "ends": ("bounds.ends.kernels",),
     "prices": ("bounds.prices.kernels",),

@@ -13,7 +13,7 @@ from cpsched.solving.portfolio.steps import Work
 from soak import methods
 from soak.checking import Run
 
-SEARCHES = table.CRITICAL, table.ORDERS, table.STAGES, table.PROJECTS
+SEARCHES = table.CRITICAL, table.ORDERS, table.STAGES, table.PROJECTS, table.RANKS
 BOUNDS = table.SIMPLE, table.LOADS, table.CIRCUIT, table.BOTH_ENDS, table.INTERVALS_FROM_BELOW
 BOUNDS += (table.FLUID,)
 

@@ -27,6 +27,9 @@ class GraphWalk:
         # Where all jobs take one route, most of the gain is in their order.
         one_route = shop.has_one_route
         self.heat = (0.1, 0.005) if one_route else (0.5, 0.05) if shop.size <= 120 else (0.25, 0.03)
+        if costs.has_job_costs and not (one_route or indirect) and shop.size > 120:
+            # A typical move delays many jobs, and only moves that delay about one should pass.
+            self.heat = min(1.0 / shop.job_count, 0.25), min(0.3 / shop.job_count, 0.03)
         self.graph = kernels.Graph(
             shop.job_of,
             shop.first,

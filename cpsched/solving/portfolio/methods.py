@@ -284,6 +284,19 @@ STAGES = _structured(
     *(_ONE_STAGE, _MANY_SETUPS),
     (lambda c: not stages_of(c.shop) or is_line(c.shop), "there are no stages of several machines"),
 )
+RANKS = replace(
+    _structured(
+        "annealing on the jobs' ranks",
+        "ranks",
+        (_ROUTES | _RISING | {"releases", "setups", "machine choice"}) & FORMAT_1,
+        _ONE_STAGE,
+    ),
+    does_not_pay=(
+        _NOTHING_TO_PRICE,
+        (lambda costs: stages_of(costs.shop), "all jobs take one route"),
+        (lambda costs: costs.shop.size <= 120, "the shop is small"),
+    ),
+)
 PROJECTS = _structured(
     "breeding lists of activities",
     "projects",
@@ -327,5 +340,5 @@ METHODS = (
     *(SIMPLE, SUBSETS, LANES, GRAPH, SEQUENCES, CAPACITY, BRANCHING, BRANCHING_IN_RUNGS),
     *(INTERVALS, INTERVALS_IN_RUNGS, INTERVALS_RESTARTED, LIGHT_INTERVALS, MACHINE_GROUPS, SLICES),
     *(PLANT_ANNEALING, PRICES, AROUND, INTERVALS_FROM_BELOW),
-    *(CRITICAL, ORDERS, STAGES, PROJECTS, LOADS, CIRCUIT, BOTH_ENDS, FLUID, WINDOWS),
+    *(CRITICAL, ORDERS, STAGES, PROJECTS, LOADS, CIRCUIT, BOTH_ENDS, FLUID, WINDOWS, RANKS),
 )

@@ -53,7 +53,7 @@ class _Portfolio:
         self.annealing = next(
             (own for own in (m.LANES, m.PLANT_ANNEALING) if own in self.usable), m.GRAPH
         )
-        structured = (m.ORDERS, m.STAGES, m.CRITICAL, m.PROJECTS)
+        structured = (m.ORDERS, m.STAGES, m.CRITICAL, m.PROJECTS, m.RANKS)
         self.searches = [*(own for own in structured if own in self.usable), self.annealing]
         self.relaxation = next(iter(self.usable & {m.SEQUENCES, m.CAPACITY, m.PRICES}), None)
         self.size = model_size(self.costs)
@@ -168,6 +168,7 @@ class _Portfolio:
             Turn(m.STAGES, 0.6 if is_polished else 0.4),
             Turn(m.CRITICAL),
             Turn(m.PROJECTS, 0.9),
+            Turn(m.RANKS, 0.65),
         ]
 
     def _improve(self) -> list[Turn]:
