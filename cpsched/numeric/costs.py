@@ -153,6 +153,10 @@ class Costs:
         return self.shop.features
 
     @cached_property
+    def counts_tardy(self) -> bool:
+        return bool((self.plain[Measure.TARDY] + self.expected[Measure.TARDY]).any())
+
+    @cached_property
     def has_job_costs(self) -> bool:
         return bool(self.linear.any() or self.curved.any() or np.any(list(self.plain.values())))
 

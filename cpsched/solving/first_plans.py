@@ -92,8 +92,7 @@ def _dispatch(
     parallel = shop.single_stage and not shop.is_plant
     if parallel and shop.size**2 * shop.machine_count < 1e9:
         methods.insert(1, partial(pick_minimum_weighted_time, costs))
-    counts_tardy = (costs.plain[Measure.TARDY] + costs.expected[Measure.TARDY]).any()
-    if parallel and counts_tardy and shop.size <= 2000 and not shop.has_history:
+    if parallel and costs.counts_tardy and shop.size <= 2000 and not shop.has_history:
         margins = (0.0, 1.0, 2.0) if costs.curved.any() else (0.0,)
         methods[1:1] = [partial(_on_time, costs, margin) for margin in margins]
     fallback, optional, in_vain = None, clock.share(_SHARE), 0

@@ -16,7 +16,15 @@ from soak import cases, methods
 WORKERS = (1, 2, 12)
 # How often each is drawn. Those that rest on a solver's word get most.
 _SHARES = {"intervals": 24, "portfolio": 6, "branching": 9, "subsets": 12, "sequences": 6}
-_SHARES |= {"plain_model": 4, "capacity": 3, "annealing": 1, "buckets": 6, "fluid": 3, "windows": 6}
+_SHARES |= {
+    "plain_model": 4,
+    "capacity": 3,
+    "annealing": 1,
+    "buckets": 6,
+    "fluid": 3,
+    "windows": 6,
+    "narrowed": 6,
+}
 
 
 class Run(NamedTuple):

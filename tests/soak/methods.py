@@ -108,14 +108,25 @@ def capacity(trial):
     return trial.claim(board)
 
 
+def narrowed(trial):
+    """CP-SAT within the times that the prices leave to plans as good as the first."""
+    board = Board(trial.costs, trial.judge, clock := Clock(_SECONDS), 1e-4)
+    construct(board, clock)
+    if board.plan is not None and not board.closed:
+        CapacitySearch(board).run(Clock(0.03, by_work=True))
+    engine.solve_intervals(board, clock, trial.effort)
+    return Claim(*map(board.shop.stated_cost, (board.bound, board.value)))
+
+
 def windows(trial):
-    """From rough prices, so that the branches have work to do. A third run short of memory."""
+    """From rough prices, so that the branches have work to do. Short of memory, ticks or steps."""
     board = trial.board(True, clock := Clock(0.08, by_work=True))
     if board.plan is not None:
-        board.memo[CapacitySearch] = root = CapacitySearch(board)
+        root = CapacitySearch(board)
         root.run(clock.share(0.02), with_programmes=False)
-        with mock.patch.object(tree, "_MOST_BYTES", 2e8 * bool(trial.effort.seed // 3 % 3)):
-            tree.prove_by_windows(board, Clock(0.1))
+        limits = ({"_MOST_BYTES": 0}, {"_TICKS": 1}, {"_STEPS": 6})[trial.effort.seed // 3 % 3]
+        with mock.patch.multiple(tree, **limits):
+            tree.WindowTree(board, root).run(Clock(0.1))
     return trial.claim(board)
 
 
@@ -180,5 +191,5 @@ def applicable(costs):
         sequences: SEQUENCES,
         buckets: LIGHT_INTERVALS,
     }
-    methods = [intervals, plain_model, portfolio, capacity, windows, annealing, fluid]
+    methods = [intervals, plain_model, portfolio, capacity, narrowed, windows, annealing, fluid]
     return methods + [own for own, method in special.items() if not method.refusal(costs)]

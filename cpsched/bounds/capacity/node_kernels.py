@@ -17,8 +17,8 @@ from cpsched.problem.distributions import Floats
 from cpsched.runtime.jit import inlined_kernel, kernel
 
 PRICES, DIRECTION, TRIAL = range(3)
-_BLEND = 0.015  # the direction is nearly right already
-_FIRST_STEP = 0.06
+_BLEND = 0.01  # the direction is nearly right already
+_FIRST_STEP = 0.005
 
 
 @inlined_kernel

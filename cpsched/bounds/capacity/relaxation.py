@@ -117,20 +117,17 @@ class Relaxation:
         return payments
 
     def bounds(self, prices: Floats, closed: float) -> tuple[Floats, Floats]:
-        """A bound for each makespan in ticks and for all later ones; the jobs' reduced costs."""
-        totals, reduced = (
-            np.zeros(self.ticks + 2),
-            self._payments(market := self.market(closed), prices),
-        )
-        for own in reduced:
+        """A bound for each makespan in ticks and for all later ones; the jobs' payments."""
+        market, totals = self.market(closed), np.zeros(self.ticks + 2)
+        payments = self._payments(market, prices)
+        for own in payments:
             totals += np.minimum.accumulate(own)
-            own -= min(own.min(), 1e300)
         worth = np.concatenate(([0], np.cumsum((prices * self.capacity).sum(axis=0))))
         early, late = self.grid.span(np.minimum(np.arange(self.ticks + 2), self.ticks))
         totals += self.fixed - np.append(worth, worth[-1])
         totals += self.makespan_weight * np.maximum(early, self._least_makespan)
         totals[:-1][late[:-1] < self._least_makespan * (1 - 1e-9) - 1e-9] = math.inf
-        return totals - kernels.rounding_noise(self.routes, market), reduced
+        return totals - kernels.rounding_noise(self.routes, market), payments
 
     def job_payments(self, prices: Floats, closed: float) -> Floats:
         """The least that each job pays in cost and prices."""

@@ -15,7 +15,7 @@ from cpsched.numeric.grid import Grid
 from cpsched.problem.distributions import Floats
 from cpsched.runtime.clock import Clock
 
-_LP_COLUMNS = (12_000, 40_000, 120_000)
+_LP_COLUMNS = (12_000, 40_000, 120_000, 300_000)
 
 
 class CapacitySearch:
@@ -162,7 +162,7 @@ class CapacitySearch:
 
     def _publish(self, width: int, prices: Floats) -> None:
         prices = prices.round(6 - math.ceil(math.log10(prices.max() or 1.0)))
-        bounds, reduced = self.fine.bounds(self.fine.spread(prices, width), self.closed_price)
+        bounds, payments = self.fine.bounds(self.fine.spread(prices, width), self.closed_price)
         self._source[bounds > self._envelope] = len(self._found)
         self._envelope = np.maximum(self._envelope, bounds)
         self._found.append((width, prices))
@@ -173,11 +173,20 @@ class CapacitySearch:
         ]
         witness = {"grid": self.fine.stored_grid(), "prices": brackets}
         self.board.prove(self.bound, {"method": "capacity"} | witness)
-        if not self.fine.makespan_weight and math.isfinite(self.board.value):
-            self._narrow(reduced <= self.board.value * (1 + 1e-9) + 1e-9 - bounds[-1])
+        if math.isfinite(self.board.value):
+            self._narrow(bounds, payments)
 
-    def _narrow(self, possible: Any) -> None:
-        """A job cannot end where its reduced cost alone exceeds the gap."""
+    def _narrow(self, bounds: Floats, payments: Floats) -> None:
+        """A job cannot end where its reduced cost alone exceeds the gap, nor after the longest
+        makespan whose bound leaves room for a plan as good as the best."""
+        room, makespans = self.board.value * (1 + 1e-9) + 1e-9, np.array([len(bounds) - 1])
+        if self.fine.makespan_weight:
+            makespans = np.flatnonzero(self._envelope <= room)
+        if not len(makespans):
+            return
+        least = payments[:, : makespans[0] + 1].min(axis=1, keepdims=True)
+        possible = payments <= least + max(room - bounds[makespans].min(), 0.0)
+        possible[:, makespans[-1] + 1 :] = False
         first = possible.argmax(axis=1)
         last = possible.shape[1] - 1 - possible[:, ::-1].argmax(axis=1)
         soonest = self.fine.grid.span(np.minimum(first, self.fine.ticks))[0]

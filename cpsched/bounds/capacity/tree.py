@@ -16,12 +16,14 @@ import numpy as np
 from cpsched.board import Board
 from cpsched.bounds.capacity import node_kernels as kernels
 from cpsched.bounds.capacity.kernels import Market, Windows
+from cpsched.bounds.capacity.relaxation import Relaxation
 from cpsched.bounds.capacity.search import CapacitySearch
+from cpsched.numeric.grid import Grid
 from cpsched.problem.distributions import Floats
-from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
 
 _STEPS = 70
+_TICKS = 150  # to a typical operation, where the problem's own are finer
 _MOST_BYTES = 2e8
 
 
@@ -47,28 +49,38 @@ def _packed(prices: Floats, direction: Floats) -> _Start:
     return _Start(scale, np.array([prices / scale, direction.clip(-1e4, 1e4)], np.float16))
 
 
+def _coarse_enough(root: CapacitySearch) -> tuple[Relaxation, Floats]:
+    """Where times have many digits, rounding them loses less than branching gains."""
+    fine = root.fine
+    width = int(fine.costs.shop.typical_duration / fine.grid.tick / _TICKS)
+    if width < 2:
+        return fine, root.prices
+    coarse = Relaxation(fine.costs, Grid(fine.grid.tick * width, False, 2), -(-fine.ticks // width))
+    return coarse, np.add.reduceat(root.prices, np.arange(0, fine.ticks, width), axis=1)
+
+
 class WindowTree:
     """Any number of threads may `run` it."""
 
     def __init__(self, board: Board, root: CapacitySearch) -> None:
-        self.board, self.relaxation, self._closed_price = board, root.fine, root.closed_price
-        costs, shop, prices = board.costs, board.shop, root.prices
-        self._counts_jobs = (costs.plain[Measure.TARDY] + costs.expected[Measure.TARDY]).any()
-        self._done = np.cumsum(root.fine.shortest)
+        self.board, self._closed_price, shop = board, root.closed_price, board.shop
+        self.relaxation, prices = _coarse_enough(root)
+        self._done = np.cumsum(self.relaxation.shortest)
+        self._seconds = _STEPS * self.relaxation.seconds / 2  # for a pair of nodes
         # By operation: how much more its branches have gained than they promised, as logarithms.
         self._surprise, self._tries = np.zeros(shop.size), np.zeros(shop.size)
         self._numbers, self._lock = itertools.count(), threading.Lock()
         self._root = _packed(prices, np.zeros_like(prices))
         self._most_starts = int(_MOST_BYTES / self._root.tables.nbytes) + 2
         self._next_thinning = self._most_starts
-        windows = root.fine.windows(root.fine.ticks + 1)
-        first = self._node(root.bound, windows, self._root, root.fine.market(root.closed_price), 4)
+        windows = self.relaxation.windows(self.relaxation.ticks + 1)
+        first = self._node(0.0, windows, self._root, self.relaxation.market(root.closed_price), 4)
         self._open, self._root = [first], first.start
         self._busy: dict[int, float] = {}
 
     def run(self, clock: Clock) -> None:
         market = self.relaxation.market(self._closed_price)
-        while clock.running:
+        while clock.left > self._seconds:
             with self._lock:
                 node = self._weakest()
                 if node is None and not self._busy:
@@ -79,7 +91,7 @@ class WindowTree:
             children = [
                 self._node(node.bound, windows, node.start, market) for windows in self._split(node)
             ]
-            clock.charge(_STEPS * self.relaxation.seconds / 2)
+            clock.charge(self._seconds)
             with self._lock:
                 bound = self._replace(node, children)
             self.board.prove(min(bound, self.board.value), {"method": "branching"})
@@ -147,7 +159,8 @@ class WindowTree:
         waver in time at no cost, so there it is the payment that must waver."""
         shop, (low, high, may_overflow) = self.board.shop, node.windows
         least = 1e-3 * self.board.value / shop.job_count + 1e-300
-        wavering = payments.std(axis=0) + least if self._counts_jobs else ends.std(axis=0) + 0.01
+        counts = self.board.costs.counts_tardy
+        wavering = payments.std(axis=0) + least if counts else ends.std(axis=0) + 0.01
         promise = np.log(payments.mean(axis=0) + least) + np.log(wavering)
         usual = self._surprise.sum() / max(self._tries.sum(), 1)
         score = promise + (self._surprise - usual * self._tries) / (self._tries + 2)
@@ -165,10 +178,12 @@ class WindowTree:
 
 
 def prove_by_windows(board: Board, clock: Clock) -> None:
-    """Goes on from the prices that the capacity relaxation has left, if they are worth it."""
+    """Goes on from the prices that the capacity relaxation has left."""
     root = board.memo.get(CapacitySearch)
     if root is None or not math.isfinite(board.value) or not clock.running:
         return
     if WindowTree not in board.memo:
+        if 10 * _STEPS * _coarse_enough(root)[0].seconds > clock.left:
+            return  # too few nodes to gain anything
         board.memo.setdefault(WindowTree, WindowTree(board, root))
     board.memo[WindowTree].run(clock)

@@ -12,7 +12,6 @@ from cpsched.numeric.grid import time_unit
 from cpsched.numeric.shop import Plan
 from cpsched.numeric.timing import settle
 from cpsched.problem.distributions import Floats
-from cpsched.problem.terms import Measure
 
 
 class LaneWalk:
@@ -41,7 +40,7 @@ class LaneWalk:
             shop.setup_variances,
             costs.may_wait,
             time_unit(costs) or shop.typical_duration * 1e-9,
-            0.5 if (costs.plain[Measure.TARDY] + costs.expected[Measure.TARDY]).any() else 0.0,
+            0.5 if costs.counts_tardy else 0.0,
         )
         self.pricing = search_pricing(costs, start, value)
         count, size = len(spans), shop.size

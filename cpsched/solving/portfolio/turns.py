@@ -142,6 +142,7 @@ class _Portfolio:
     def _prove(self) -> list[Turn]:
         shop, is_searched = self.board.shop, len(self.searches) > 1
         climbs = not (self.relaxation or "stocks" in shop.features) and 50 < shop.size <= 1500
+        is_close = not (self.small_shop and self.costs.features & m.WINDOWS.drops)
         can_gain = self.size <= 3000 or not self.relaxation
         return [
             *self._first_plan(0.3),
@@ -149,7 +150,7 @@ class _Portfolio:
             Turn(m.LOADS, 0.7 if shop.single_stage else 0.04),
             Turn(m.BOTH_ENDS, 0.25 if shop.problem.permutation else 0.04, patience=0.2),
             Turn(m.CAPACITY, 0.04 if self.small_shop else 0.9),
-            Turn(m.WINDOWS, patience=0.5),
+            Turn(m.WINDOWS, 0.3 if shop.size <= 60 else 1.0, is_close, patience=0.5),
             Turn(m.PRICES, 0.25 if self.small_shop else 0.4 if m.ORDERS in self.usable else 0.7),
             Turn(m.SEQUENCES),
             Turn(m.INTERVALS_FROM_BELOW, 0.25, is_searched and climbs),
@@ -173,11 +174,12 @@ class _Portfolio:
 
     def _improve(self) -> list[Turn]:
         climbs = self.small_shop and bool(self.relaxation) and self.size <= 3000
+        improvers = self._improvers()
         return [
             *self._by_structure(),
             Turn(self.annealing, 0.35, climbs),
-            Turn(m.INTERVALS_IN_RUNGS, when=climbs),
-            Turn(self.annealing, 0.7, len(self._improvers()) > 1),
+            Turn(m.INTERVALS_IN_RUNGS, 0.4 if self._times_are_branched() else 1.0, climbs),
+            Turn(self.annealing, 0.7, m.SLICES in improvers or m.AROUND in improvers),
         ]
 
     def _improvers(self) -> list[m.Method]:
@@ -187,7 +189,7 @@ class _Portfolio:
         return (
             [m.AROUND, self.annealing]
             if costs.shop.is_plant
-            else [m.SLICES] * misses + [self.annealing]
+            else [m.SLICES] * misses + [self.annealing, m.WINDOWS]
         )
 
     def _branch(self, clock: Clock) -> None:
@@ -202,9 +204,17 @@ class _Portfolio:
             Turn(self.searches[0], 0.04, patience=0.04),
             Turn(m.CAPACITY, 0.04 if self.small_shop else 0.25, patience=0.5),
             Turn(last, 0.3, patience=0.3),
+            Turn(m.WINDOWS, when=self.costs.counts_tardy),
             Turn(m.BRANCHING_IN_RUNGS if self.relaxation else m.INTERVALS),
             Turn(self.annealing),
         ]
+
+    def _times_are_branched(self) -> bool:
+        return (
+            m.WINDOWS in self.usable
+            and self.board.shop.size > 60
+            and not self.costs.features & m.WINDOWS.drops
+        )
 
     def _has_no_plan(self) -> bool:
         return self.board.plan is None
