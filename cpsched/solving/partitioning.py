@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _PROOF = {"method": "set-partitioning"}
 _FIRST_COLUMNS = 1500
 _MOST_COLUMNS = 100_000
+_MANY_LABELS = 50_000
 
 
 def _offer(board: Board, columns: Columns, tick: float) -> None:
@@ -110,6 +112,7 @@ def solve_by_subsets(board: Board, clock: Clock, effort: Effort, points: int | N
 
 def close_by_enumeration(search: "SequenceSearch", clock: Clock, effort: Effort) -> None:
     """Widen the margin above the weakest branch's bound, until it reaches the best plan."""
+    from cpsched.bounds.sequences.elementary import tighten
     from cpsched.bounds.sequences.enumeration import MOST_LABELS, enumerate_columns
 
     board, lattice = search.board, search.lattice
@@ -117,7 +120,8 @@ def close_by_enumeration(search: "SequenceSearch", clock: Clock, effort: Effort)
     while clock.running and lattice.complete and math.isfinite(board.value):
         search.run(clock)
         branch = search.weakest()
-        needed = board.value - 0.999 * (board.step or 0) - branch.bound
+        anchor = branch.anchor
+        needed = board.value - 0.999 * (board.step or 0) - anchor.bound
         if (
             not clock.running
             or branch.margin >= needed
@@ -126,33 +130,38 @@ def close_by_enumeration(search: "SequenceSearch", clock: Clock, effort: Effort)
             return
         margin = min(needed, growth * branch.margin or max(needed / 16, 1e-5 * board.value))
         margin = needed if margin > 0.85 * needed else margin
-        columns, labels = enumerate_columns(lattice, branch.multipliers, margin, clock)
-        if columns is None:
-            if (growth := 1 + (growth - 1) / 3) < 1.08 or not branch.margin:
-                return
-            continue
-        growth = min(growth, 2.0 if labels < MOST_LABELS / 30 else 1.35)
-        branch.margin = margin
-        _use_columns(search, branch, columns, clock, effort)
+        columns, labels = enumerate_columns(
+            lattice, anchor.multipliers, anchor.lift + margin, clock
+        )
+        is_far = labels > _MANY_LABELS and margin < 0.6 * needed
+        if is_far and not (branch.tightened or lattice.one_path) and anchor.bound < search.goal():
+            tighten(search, branch, clock.share(0.6), partial(_prove, search, branch))
+            branch.margin, growth = 0.0, 2.0
+        elif columns is not None:
+            growth = min(growth, 2.0 if labels < MOST_LABELS / 30 else 1.35)
+            branch.margin = margin
+            _use_columns(search, branch, columns, clock, effort)
+        elif (growth := 1 + (growth - 1) / 3) < 1.08 or not branch.margin:
+            return
+
+
+def _prove(search: "SequenceSearch", branch: "Branch", bound: float) -> None:
+    branch.proven = max(branch.proven, bound)
+    search.board.prove(min(max(b.bound, b.proven) for b in search.branches), _PROOF)
 
 
 def _use_columns(
     search: "SequenceSearch", branch: "Branch", columns: Columns, clock: Clock, effort: Effort
 ) -> None:
-    board, lattice = search.board, search.lattice
-    ceiling, tick = branch.bound + branch.margin, lattice.grid.tick
+    board, lattice, anchor = search.board, search.lattice, branch.anchor
+    ceiling, tick = anchor.bound + branch.margin, lattice.grid.tick
     if lattice.one_path:
         if columns.size:
             _offer(board, columns.select([columns.cost.argmin()]), tick)
         branch.proven = min(ceiling, columns.cost.min(initial=math.inf) + board.costs.constant)
         search.publish(with_margins=True)
         return
-
-    def proven(bound: float) -> None:
-        branch.proven = max(branch.proven, bound)
-        board.prove(min(max(b.bound, b.proven) for b in search.branches), _PROOF)
-
-    partition = lattice.partition(branch.tardy_range)
+    partition, proven = lattice.partition(branch.tardy_range), partial(_prove, search, branch)
     _search_pool(
-        board, columns, partition, branch.multipliers, ceiling, tick, clock, effort, proven
+        board, columns, partition, anchor.multipliers, ceiling, tick, clock, effort, proven
     )

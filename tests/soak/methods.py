@@ -22,6 +22,7 @@ from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop
 from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
+from cpsched.solving import partitioning
 from cpsched.solving.first_plans import construct
 from cpsched.solving.judge import judge_for
 from cpsched.solving.partitioning import close_by_enumeration, solve_by_subsets
@@ -142,7 +143,9 @@ def sequences(trial):
     if board.bound < math.inf:
         (search := SequenceSearch(board)).run(clock)
         if not any(trial.costs.overall[m] for m in (Measure.MAKESPAN, Measure.MAX_TARDINESS)):
-            close_by_enumeration(search, clock, trial.effort)
+            # Half go straight to the prices on sequences without repeats.
+            with mock.patch.object(partitioning, "_MANY_LABELS", trial.effort.seed // 3 % 2 * 1e6):
+                close_by_enumeration(search, clock, trial.effort)
     return trial.claim(board)
 
 

@@ -13,21 +13,25 @@ _CHUNK_SECONDS = 0.04
 
 
 def enumerate_columns(
-    lattice: Lattice, multipliers: Floats, margin: float, clock: Clock, most: int = MOST_LABELS
+    lattice: Lattice,
+    multipliers: Floats,
+    margin: Floats | float,
+    clock: Clock,
+    most: int = MOST_LABELS,
 ) -> tuple[Columns | None, int]:
     """The columns, or None if they take too long or too much room; and the labels used.
 
     No column's reduced cost is below its class's least, so one that exceeds the least by more than
     `margin` lifts any schedule that uses it by as much above the bound.
     """
-    parts, used = [], 0
+    parts, used, margins = [], 0, np.broadcast_to(margin, len(lattice.paths))
     # Where waiting can pay, each label tries every later end of every job, and each try is
     # compared with the other ends of the same set of jobs.
     tries = lattice.costs.may_wait * lattice.job_costs.size
     seconds = 2e-6 + tries * 1e-8 * (1 + lattice.ticks / 600)
     chunk = int(_CHUNK_SECONDS / seconds) + 1
     for group, least in enumerate(lattice.least_reduced_costs(multipliers)):
-        limit = float(least + margin + 1e-9 * (1 + np.abs(multipliers).sum()))
+        limit = float(least + margins[group] + 1e-9 * (1 + np.abs(multipliers).sum()))
         labels, done = _new_labels(lattice, group, most - used), 0
         while done < labels.used[0]:
             span = done, int(min(done + chunk, labels.used[0]))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,15 @@ from cpsched.runtime.clock import Clock
 _LARGEST_MASTER = 300
 
 
+class Anchor(NamedTuple):
+    """A bound to list columns from. `lift` is by how much each class's cheapest sequence is known
+    to cost more than its cheapest path."""
+
+    bound: float
+    multipliers: Floats
+    lift: Floats | float = 0.0
+
+
 @dataclass
 class Branch:
     """The schedules whose number of tardy jobs lies in a range."""
@@ -26,6 +36,11 @@ class Branch:
     converged: bool = False
     margin: float = 0.0  # of the last enumeration
     proven: float = -math.inf  # by enumeration and set partitioning
+    tightened: Anchor | None = None
+
+    @property
+    def anchor(self) -> Anchor:
+        return self.tightened or Anchor(self.bound, self.multipliers)
 
 
 class SequenceSearch:
