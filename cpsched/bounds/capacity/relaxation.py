@@ -139,11 +139,12 @@ class Relaxation:
         return np.ascontiguousarray(prices[:, buckets] / width)
 
 
-def fine_relaxation(costs: Costs, horizon: float) -> Relaxation:
-    shop = costs.shop
-    most = min(6e7 / len(_options(shop)[0]), 6e6 / shop.job_count, 4e6 / len(shop.classes), 1e5)
-    most = min(most, 4e6 / np.diff(shop.first).max(), costs.affordable_ticks)
-    grid = Grid.fitting(costs, horizon, max(most, 16))
+def fine_relaxation(costs: Costs, horizon: float, has_time: bool) -> Relaxation:
+    """Rounding every length down frees much capacity, so the grid is as fine as memory allows."""
+    shop, scale = costs.shop, 3 if has_time else 1
+    most = scale * min(6e7 / len(_options(shop)[0]), 6e6 / shop.job_count)
+    most = min(most, 4e6 / len(shop.classes), 4e6 / np.diff(shop.first).max(), 1e5)
+    grid = Grid.fitting(costs, horizon, max(min(most, costs.affordable_ticks), 16))
     return Relaxation(costs, grid, max(int(grid.up(horizon)), 1))
 
 

@@ -33,10 +33,10 @@ class CapacitySearch:
             horizon = min(horizon, 1.05 * makespan + lengths.max())
         if shop.problem.shifts:
             horizon = min(horizon, shop.problem.shifts[-1].end * 1.01)
-        self.fine = fine_relaxation(costs, float(horizon))
+        self.fine = fine_relaxation(costs, float(horizon), has_time=board.clock.left > 10)
         resolution = 30 if shop.single_stage else 60
         finest = min(
-            resolution * horizon / shop.typical_duration, 3e6 / len(self.fine.routes.length)
+            resolution * horizon / shop.typical_duration, 9e6 / len(self.fine.routes.length)
         )
         self._width = max(math.ceil(self.fine.ticks / max(finest, 400)), 1)
         self._levels: dict[int, Relaxation] = {}
@@ -113,7 +113,7 @@ class CapacitySearch:
         fine, shop = self.fine, self.board.shop
         for columns in _LP_COLUMNS:
             width = math.ceil(fine.ticks * len(fine.routes.length) / columns)
-            if width > 1 and width * fine.grid.tick > shop.typical_duration / 4:
+            if width > self._width:  # the ascent sees more, and sooner
                 continue
             level, solved = self._level(width), set()
             dearest = 2 * self._scale * level.grid.tick / shop.typical_duration
