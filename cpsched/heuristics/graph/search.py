@@ -15,6 +15,17 @@ from cpsched.problem.distributions import Floats
 from cpsched.problem.terms import Measure
 
 
+def _heat(costs: Costs, indirect: bool) -> tuple[float, float]:
+    shop, count = costs.shop, costs.shop.job_count
+    if shop.has_one_route:
+        return (0.04 if costs.has_job_costs and shop.size > 120 else 0.1), 0.005
+    if indirect or not costs.has_job_costs:
+        return (0.5, 0.05) if shop.size <= 120 else (0.25, 0.03)
+    # A typical move delays many jobs, and only moves that delay about one should pass.
+    hottest = min(max(25 / count, 0.6) / count, 0.5)
+    return hottest, min(hottest / 3.5, 0.05)
+
+
 class GraphWalk:
     most_sweeps = 80
 
@@ -26,10 +37,7 @@ class GraphWalk:
         indirect = costs.may_wait or shop.problem.has_calendars or shop.has_setups
         # Where all jobs take one route, most of the gain is in their order.
         one_route = shop.has_one_route
-        self.heat = (0.1, 0.005) if one_route else (0.5, 0.05) if shop.size <= 120 else (0.25, 0.03)
-        if costs.has_job_costs and not (one_route or indirect) and shop.size > 120:
-            # A typical move delays many jobs, and only moves that delay about one should pass.
-            self.heat = min(1.0 / shop.job_count, 0.25), min(0.3 / shop.job_count, 0.03)
+        self.heat = _heat(costs, indirect)
         self.graph = kernels.Graph(
             shop.job_of,
             shop.first,
