@@ -5,10 +5,12 @@ import math
 
 import numpy as np
 import pytest
-from small_problems import seeds, started_board
+from small_problems import seeds, started_board, started_boards
 from soak import structures
 
 import cpsched
+from cpsched.bounds.capacity.search import CapacitySearch
+from cpsched.bounds.capacity.tree import prove_by_windows
 from cpsched.bounds.ends.search import prove_from_both_ends
 from cpsched.bounds.fluid import prove_by_loads
 from cpsched.checker.witness import recompute
@@ -16,6 +18,7 @@ from cpsched.heuristics.annealing import search_pricing
 from cpsched.heuristics.critical.search import CriticalSearch
 from cpsched.heuristics.orders import greedy_kernels as greedy
 from cpsched.heuristics.orders.search import OrderSearch
+from cpsched.heuristics.ranks.search import RankWalk
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.shop import Shop
 from cpsched.numeric.stages import plan_of_line
@@ -38,6 +41,8 @@ def test_every_method_agrees_with_brute_force(seed):
 
 def test_on_a_line_the_search_finds_the_best_order_at_its_true_cost():
     for document in cases_for(methods.ORDERS, 60):
+        for job in document["jobs"]:
+            job.pop("deadline", None)
         board = started_board(cpsched.read(document))
         search, shop = OrderSearch(board, 0), board.shop
         search.run(board.plan, Clock(0.01, by_work=True))
@@ -79,6 +84,44 @@ def test_tabu_search_keeps_its_times_true_through_its_moves():
         assert own.end[:size] == pytest.approx(board.shop.ends(plan), abs=1e-4)
         first = own.tail[:size] + board.shop.release
         assert first.max() == pytest.approx(own.end.max(), abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", seeds(4))
+def test_tabu_search_meets_a_tight_deadline_at_the_least_makespan(seed):
+    document = problem_document(cpsched.generate("jobshop", jobs=6, machines=4, seed=seed))
+    job = document["jobs"][seed % 6]
+    job["deadline"] = sum(step["duration"] for step in job["operations"]) + 5 * (seed % 2)
+    problem = cpsched.read(document | {"objective": {"makespan": 1}})
+    board, fallback = next(started_boards(problem))
+    CriticalSearch(board, seed).run(fallback, Clock(0.1, by_work=True))
+    exact = cpsched.solve(problem, engine="cpsat", workers=1)
+    assert (exact.status, board.costs.value(board.plan)) == ("optimal", exact.objective)
+
+
+def test_ranks_decode_to_schedules_that_cost_what_the_search_says():
+    for document in cases_for(methods.RANKS, 60):
+        for job in document["jobs"]:
+            job.pop("deadline", None)
+        board = started_board(cpsched.read(document))
+        walk = RankWalk(board, board.plan, 0)
+        claimed = walk.advance(1.0, 30, np.zeros(0))
+        schedule = board.shop.schedule(walk.best_plan())
+        value = cpsched.evaluate(board.shop.stated, schedule).objective
+        # Operations of length 0 at one time may be listed in another order, with other setups.
+        if not (board.shop.has_setups and board.shop.shortest.min() == 0):
+            assert value == pytest.approx(board.shop.stated_cost(claimed), abs=1e-9), document
+
+
+@pytest.mark.parametrize("kind", ["flow", "jobshop"])
+def test_branching_on_times_closes_what_prices_leave_open(kind):
+    problem = cpsched.generate(kind, jobs=6, machines=3, seed=2)
+    best = cpsched.solve(problem, engine="cpsat", workers=1).objective
+    board = started_board(problem)
+    board.memo[CapacitySearch] = root = CapacitySearch(board)
+    root.run(Clock(1, by_work=True))
+    assert board.shop.stated_cost(board.bound) < 0.995 * best
+    prove_by_windows(board, Clock(5, by_work=True))
+    assert 0.999 * best < board.shop.stated_cost(board.bound) <= best * (1 + 1e-9)
 
 
 def line(times, **keys):

@@ -81,19 +81,26 @@ def draw_case(seed):
         if rng.random() < 0.3
     ]
     term = rng.choice((*["makespan"] * 6, "total_tardiness", "total_completion", "tardy_jobs"))
-    return document | {"objective": {term: rng.choice((1, 1, 0.3))}}
+    objective = {term: rng.choice((1, 1, 0.3))}
+    if rng.random() < 0.2:
+        objective["total_completion"] = 0.01
+    if rng.random() < 0.2:
+        job = rng.choice(document["jobs"])
+        job["deadline"] = job["release"] + 2 * (draw() + draw() + draw())
+    return document | {"objective": objective}
 
 
 def _cost(document, ends):
-    ((term, weight),) = document["objective"].items()
-    measure = {
-        "total_tardiness": lambda job, end: max(end - job["due"], 0),
-        "total_completion": lambda _, end: end,
-        "tardy_jobs": lambda job, end: end > job["due"] + 1e-7,
-    }.get(term)
-    if measure is None:
-        return weight * max(ends.values())
-    return weight * sum(job["weight"] * measure(job, ends[job["name"]]) for job in document["jobs"])
+    jobs = [(job, ends[job["name"]]) for job in document["jobs"]]
+    if any(end > job.get("deadline", math.inf) + 1e-7 for job, end in jobs):
+        return math.inf
+    terms = {
+        "makespan": max(ends.values()),
+        "total_tardiness": sum(job["weight"] * max(end - job["due"], 0) for job, end in jobs),
+        "total_completion": sum(job["weight"] * end for job, end in jobs),
+        "tardy_jobs": sum(job["weight"] * (end > job["due"] + 1e-7) for job, end in jobs),
+    }
+    return sum(weight * terms[term] for term, weight in document["objective"].items())
 
 
 def _longest_paths(least, arcs):

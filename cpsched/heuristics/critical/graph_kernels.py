@@ -11,6 +11,8 @@ class Graph(NamedTuple):
     into: Arcs
     out_of: Arcs
     release: Floats
+    delivery: Floats  # after each operation. With it, a deadline counts as a makespan
+    urgent: Any  # the operations that have a deadline
     choices: Arcs  # each operation's machines, with its lengths on them
     family: Any
     setup_group: Any
@@ -72,7 +74,7 @@ def retime(graph: Graph, own: Sequences, low: int, high: int) -> float:
         end[operation] = max(ready, free) + own.length[operation]
     first, other, lag = graph.out_of
     for operation in own.order[high::-1]:
-        rest, after = 0.0, own.after[operation]
+        rest, after = graph.delivery[operation], own.after[operation]
         for arc in range(first[operation], first[operation + 1]):
             rest = max(rest, tail[other[arc]] + lag[arc])
         own.rest[operation] = rest
@@ -80,6 +82,8 @@ def retime(graph: Graph, own: Sequences, low: int, high: int) -> float:
     makespan = 0.0
     for machine in range(len(own.count)):
         makespan = max(makespan, end[own.rows[machine, own.count[machine]]])
+    for operation in graph.urgent:
+        makespan = max(makespan, end[operation] + graph.delivery[operation])
     return makespan
 
 

@@ -30,13 +30,14 @@ _TENURE = 8
 _PATIENCE = 6  # steps without a gain, for each operation. It grows in a long solve
 
 
-def _graph(shop: Shop, lengths: Floats, blur: float) -> Graph:
+def _graph(shop: Shop, latest: Floats, lengths: Floats, blur: float) -> Graph:
     first = np.concatenate(([0], np.cumsum(shop.eligible.sum(axis=1)))).astype(np.uint32)
     choices = Arcs(first, np.nonzero(shop.eligible)[1].astype(np.uint32), lengths[shop.eligible])
     family = np.append(shop.family[shop.job_of], shop.no_family).astype(np.uint32)
     setups = shop.setup_group.astype(np.uint32), shop.setups, shop.has_setups
     into, out_of = arcs_of(shop)
-    return Graph(into, out_of, shop.release, choices, family, *setups, blur)
+    delivery, urgent = np.zeros(shop.size), shop.last[np.isfinite(latest)].astype(np.uint32)
+    return Graph(into, out_of, shop.release, delivery, urgent, choices, family, *setups, blur)
 
 
 def _sequences(shop: Shop) -> Sequences:
@@ -61,7 +62,8 @@ class CriticalSearch:
         shop, blur = board.shop, 1e-11 * (board.shop.horizon(0.0) or 1.0)
         # The tests for cycles need every operation to take some time.
         self.lengths = np.maximum(shop.duration, 20 * blur)
-        self.graph, self.sequences = _graph(shop, self.lengths, blur), _sequences(shop)
+        self.graph = _graph(shop, board.costs.latest, self.lengths, blur)
+        self.sequences, self._aim = _sequences(shop), 0.0
         self.memory = Memory(
             banned=np.zeros(TABLE_SIZE, np.int32),
             steps=np.zeros(2, np.int64),
@@ -83,11 +85,11 @@ class CriticalSearch:
         board, elites = self.board, elites_of(self.board)
         weight = board.costs.overall[Measure.MAKESPAN] or 1.0
         while clock.running:
-            plan, value = board.best()
-            thrift = next(self._thrifts)
-            plan = plan or fallback
-            if value / weight < elites.best_value * (1 - 1e-6):  # another method found it
-                elites.best_value = value / weight
+            best, thrift = board.plan, next(self._thrifts)
+            plan = best or fallback
+            self._aim_at(makespan := float(self.shop.ends(plan).max()) * (1 if best else 2))
+            if best and makespan < elites.best_value * (1 - 1e-6):  # another method found it
+                elites.best_value = makespan
                 found = self._descend(self._sorted(plan.start), plan.machine, thrift, clock)
             elif parents := elites.parents(self.rng):
                 better = min(parents, key=lambda own: own.value)
@@ -98,6 +100,11 @@ class CriticalSearch:
             elites.add(found)
             if found.value * weight < board.value * (1 - 1e-9):
                 board.offer(settle(self.shop, np.argsort(found.start), found.machine))
+
+    def _aim_at(self, makespan: float) -> None:
+        """From now on a plan is shorter than that only if it also meets the deadlines."""
+        self._aim, spare = makespan, makespan - self.board.costs.latest - 4 * self.graph.blur
+        self.graph.delivery[self.shop.last] = spare.clip(0)
 
     def _sorted(self, times: Floats) -> Ints:
         """By time, once each operation has been put after all that it must follow."""
@@ -133,6 +140,10 @@ class CriticalSearch:
             run_tabu(self.graph, own, memory, steps, is_new)
             clock.charge(steps * self._seconds_per_step + 1e-4)
             is_new = False
+            if len(self.graph.urgent) and memory.best[0] < self._aim:
+                ends = memory.best_start + self.lengths[np.arange(size), memory.best_machine]
+                memory.best[0] = ends.max()
+                self._aim_at(memory.best[0])
         return Elite(
             float(memory.best[0]), memory.best_start.copy(), memory.best_machine.copy(), thrift
         )

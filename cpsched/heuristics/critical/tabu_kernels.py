@@ -62,6 +62,10 @@ def _longest_path(graph: Graph, own: Sequences, memory: Memory, makespan: float)
         if own.end[last] >= makespan - graph.blur:
             ties += 1
             current = last if below(memory.random, ties) == 0 else current
+    for last in graph.urgent:
+        if own.end[last] + graph.delivery[last] >= makespan - graph.blur:
+            ties += 1
+            current = last if below(memory.random, ties) == 0 else current
     while current != none:
         memory.path[count] = current
         count += 1

@@ -254,22 +254,34 @@ _OTHER_LINKS: Limit = (
 )
 
 
-def _structured(name: str, group: str, handles: frozenset[str], *cannot: Limit) -> Method:
-    return Method(
-        name, partial(steps.search, group), handles, kernels=lambda _: group, cannot=cannot
-    )
+def _structured(
+    name: str, group: str, handles: frozenset[str], *cannot: Limit, idle: tuple[Limit, ...] = ()
+) -> Method:
+    run = partial(steps.search, group)
+    return Method(name, run, handles, kernels=lambda _: group, cannot=cannot, does_not_pay=idle)
 
 
 def _machines_differ(shop: Shop) -> bool:
     return bool((shop.longest > shop.shortest).any())
 
 
+def _jobs_lead(costs: Costs) -> bool:
+    late, tardy = (costs.plain[m] + costs.expected[m] for m in (Measure.TARDINESS, Measure.TARDY))
+    rate = costs.linear.sum() + late.sum() + tardy.sum() / costs.shop.typical_duration
+    return bool(rate > costs.overall[Measure.MAKESPAN])
+
+
+# A search for the makespan alone is still the best start where these terms are slight.
+_ASIDE = frozenset({"a completion term", "a flow time term", "a tardiness term", "a tardy term"})
+_JOBS_LEAD: Limit = (_jobs_lead, "a delay costs the jobs more than the makespan")
+
 CRITICAL = _structured(
     "tabu search on a longest path",
     "critical",
-    _ROUTES | _WAITS | {"machine choice", "modes", "setups", "precedences"},
+    _ROUTES | _WAITS | _ASIDE | {"machine choice", "modes", "setups", "precedences", "deadlines"},
     *(_NO_MAKESPAN, _OTHER_LINKS),
     (lambda c: c.shop.single_stage and not c.shop.problem.precedences, _ONE_STAGE[1]),
+    idle=(_JOBS_LEAD,),
 )
 ORDERS = _structured(
     "greedy search on the jobs' order",
@@ -284,15 +296,14 @@ STAGES = _structured(
     *(_ONE_STAGE, _MANY_SETUPS),
     (lambda c: not stages_of(c.shop) or is_line(c.shop), "there are no stages of several machines"),
 )
-RANKS = replace(
-    _structured(
-        "annealing on the jobs' ranks",
-        "ranks",
-        (_ROUTES | _RISING | {"releases", "setups", "machine choice"}) & FORMAT_1,
-        _ONE_STAGE,
-    ),
-    does_not_pay=(
+RANKS = _structured(
+    "annealing on the jobs' ranks",
+    "ranks",
+    (_ROUTES | _RISING | {"releases", "setups", "machine choice"}) & FORMAT_1,
+    _ONE_STAGE,
+    idle=(
         _NOTHING_TO_PRICE,
+        (lambda costs: not CRITICAL.objection(costs), "the makespan leads"),
         (lambda costs: stages_of(costs.shop), "all jobs take one route"),
         (lambda costs: costs.shop.size <= 120, "the shop is small"),
     ),
@@ -302,10 +313,12 @@ PROJECTS = _structured(
     "projects",
     _ROUTES
     | _WAITS
+    | _ASIDE
     | {"machine choice", "modes", "no machine", "precedences", "resources", "stocks"},
     *(_NO_MAKESPAN, _OTHER_LINKS),
     (lambda costs: not costs.features & {"resources", "stocks"}, "nothing needs a resource"),
     (lambda costs: not packing_of(costs.shop), "capacities vary, or there are too many"),
+    idle=(_JOBS_LEAD,),
 )
 LOADS = Method(
     "loads",

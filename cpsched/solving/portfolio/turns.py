@@ -167,8 +167,8 @@ class _Portfolio:
         return [
             Turn(m.ORDERS, 1.0 if is_whole else 0.7 if is_most else 0.2),
             Turn(m.STAGES, 0.6 if is_polished else 0.4),
-            Turn(m.CRITICAL),
-            Turn(m.PROJECTS, 0.9),
+            Turn(m.CRITICAL, 0.75 if self.costs.has_job_costs else 1.0),
+            Turn(m.PROJECTS, 0.7 if self.costs.has_job_costs else 0.9),
             Turn(m.RANKS, 0.65),
         ]
 
@@ -199,7 +199,7 @@ class _Portfolio:
 
     def _support_branching(self) -> list[Turn]:
         """Plans that shorten the proof, and bounds in case it does not end."""
-        last = self.searches[-2] if m.CRITICAL in self.usable else self.annealing
+        last = m.CRITICAL if m.CRITICAL in self.usable else self.annealing
         return [
             Turn(self.searches[0], 0.04, patience=0.04),
             Turn(m.CAPACITY, 0.04 if self.small_shop else 0.25, patience=0.5),
