@@ -15,6 +15,7 @@ import numpy as np
 
 from cpsched.board import Board
 from cpsched.bounds.capacity import node_kernels as kernels
+from cpsched.bounds.capacity.branches import Branch, Chooser
 from cpsched.bounds.capacity.kernels import Market, Windows
 from cpsched.bounds.capacity.relaxation import Relaxation
 from cpsched.bounds.capacity.search import CapacitySearch
@@ -39,9 +40,7 @@ class _Node(NamedTuple):
     number: int
     windows: Windows
     start: _Start
-    operation: int = -1  # to branch on, if any is left
-    tick: int = 0
-    promise: float = 0.0
+    branch: Branch | None = None
 
 
 def _packed(prices: Floats, direction: Floats) -> _Start:
@@ -63,12 +62,11 @@ class WindowTree:
     """Any number of threads may `run` it."""
 
     def __init__(self, board: Board, root: CapacitySearch) -> None:
-        self.board, self._closed_price, shop = board, root.closed_price, board.shop
+        self.board, self._closed_price = board, root.closed_price
         self.relaxation, prices = _coarse_enough(root)
         self._done = np.cumsum(self.relaxation.shortest)
         self._seconds = _STEPS * self.relaxation.seconds / 2  # for a pair of nodes
-        # By operation: how much more its branches have gained than they promised, as logarithms.
-        self._surprise, self._tries = np.zeros(shop.size), np.zeros(shop.size)
+        self._chooser = Chooser(board, self.relaxation.ticks)
         self._numbers, self._lock = itertools.count(), threading.Lock()
         self._root = _packed(prices, np.zeros_like(prices))
         self._most_starts = int(_MOST_BYTES / self._root.tables.nbytes) + 2
@@ -88,16 +86,20 @@ class WindowTree:
             if node is None:
                 time.sleep(0.002)
                 continue
-            children = [
-                self._node(node.bound, windows, node.start, market) for windows in self._split(node)
-            ]
+            assert node.branch is not None
+            halves = self._split(node.windows, node.branch)
+            children = [self._node(node.bound, own, node.start, market) for own in halves]
             clock.charge(self._seconds)
+            gain = min(child.bound for child in children) - node.bound
             with self._lock:
+                self._chooser.learn(
+                    node.branch, gain / max(self.board.value - node.bound, gain, 1e-300)
+                )
                 bound = self._replace(node, children)
             self.board.prove(min(bound, self.board.value), {"method": "branching"})
 
     def _weakest(self) -> _Node | None:
-        if not self._open or self._open[0].operation < 0:
+        if not self._open or self._open[0].branch is None:
             return None
         node = heapq.heappop(self._open)
         self._busy[node.number] = node.bound
@@ -105,10 +107,6 @@ class WindowTree:
 
     def _replace(self, node: _Node, children: list[_Node]) -> float:
         """Returns the tree's bound."""
-        gap = max(self.board.value - node.bound, 1e-300)
-        gains = np.clip([(child.bound - node.bound) / gap for child in children], 2e-3, 1.0)
-        self._surprise[node.operation] += np.log(gains).mean() - node.promise
-        self._tries[node.operation] += 1
         del self._busy[node.number]
         for child in children:
             if child.bound < self.board.value:
@@ -123,12 +121,12 @@ class WindowTree:
         self._open = nodes[:kept] + [node._replace(start=self._root) for node in nodes[kept:]]
         self._next_thinning = len(nodes) + kept
 
-    def _split(self, node: _Node) -> tuple[Windows, Windows]:
+    def _split(self, windows: Windows, branch: Branch) -> tuple[Windows, Windows]:
         """The operation ends by the tick, or later. Its job's other operations follow suit."""
-        shop, (low, high, may_overflow) = self.board.shop, node.windows
-        job, operation = shop.job_of[node.operation], node.operation
+        shop, (low, high, may_overflow) = self.board.shop, windows
+        job, operation = shop.job_of[branch.operation], branch.operation
         before, after = slice(shop.first[job], operation + 1), slice(operation, shop.last[job] + 1)
-        ends = node.tick + self._done - self._done[operation]
+        ends = branch.tick + self._done - self._done[operation]
         sooner = Windows(low, high.copy(), may_overflow.copy())
         sooner.high[before] = np.minimum(high, ends)[before]
         sooner.may_overflow[job] &= operation < shop.last[job]
@@ -150,31 +148,9 @@ class WindowTree:
             relaxation.routes, windows, market, state, flat, goal, way, ends, payments
         )
         bound = max(floor, value + relaxation.fixed)
-        node = _Node(bound, next(self._numbers), windows, _packed(*state[:2]))
-        settled = slice(len(ends) // 3, None)
-        return node if value >= goal else self._with_branch(node, ends[settled], payments[settled])
-
-    def _with_branch(self, node: _Node, ends: Any, payments: Floats) -> _Node:
-        """On an operation that pays much and wavers. A job that is counted as late anyway may
-        waver in time at no cost, so there it is the payment that must waver."""
-        shop, (low, high, may_overflow) = self.board.shop, node.windows
-        least = 1e-3 * self.board.value / shop.job_count + 1e-300
-        counts = self.board.costs.counts_tardy
-        wavering = payments.std(axis=0) + least if counts else ends.std(axis=0) + 0.01
-        promise = np.log(payments.mean(axis=0) + least) + np.log(wavering)
-        usual = self._surprise.sum() / max(self._tries.sum(), 1)
-        score = promise + (self._surprise - usual * self._tries) / (self._tries + 2)
-        score -= 1e3 * (ends == ends[0]).all(axis=0)
-        top = high.copy()
-        top[shop.last] += may_overflow
-        if not (low < top).any():
-            return node
-        operation = int(np.where(low < top, score, -np.inf).argmax())
-        last = int(shop.last[shop.job_of[operation]])
-        if (ends[:, last] > self.relaxation.ticks).mean() > 0.05 and low[last] < top[last]:
-            operation = last  # no other branch ends an overflow
-        tick = int(np.clip(ends[:, operation].mean(), low[operation], top[operation] - 1))
-        return node._replace(operation=operation, tick=tick, promise=float(promise[operation]))
+        rows = slice(len(ends) // 3, None)
+        branch = self._chooser.choose(windows, ends[rows], payments[rows]) if value < goal else None
+        return _Node(bound, next(self._numbers), windows, _packed(*state[:2]), branch)
 
 
 def prove_by_windows(board: Board, clock: Clock) -> None:

@@ -59,6 +59,8 @@ class _Portfolio:
         self.size = model_size(self.costs)
         # In a small shop CP-SAT can prove more than the capacity relaxation does.
         self.small_shop = not board.shop.single_stage and board.shop.size <= 120
+        is_blind = self.small_shop and self.costs.features & m.WINDOWS.drops
+        self.times_suit = m.WINDOWS in self.usable and not is_blind
 
     def take(self, turns: list[Turn], workers: int, clock: Clock) -> None:
         work = replace(self._work, effort=replace(self._work.effort, workers=workers))
@@ -142,7 +144,6 @@ class _Portfolio:
     def _prove(self) -> list[Turn]:
         shop, is_searched = self.board.shop, len(self.searches) > 1
         climbs = not (self.relaxation or "stocks" in shop.features) and 50 < shop.size <= 1500
-        is_close = not (self.small_shop and self.costs.features & m.WINDOWS.drops)
         can_gain = self.size <= 3000 or not self.relaxation
         return [
             *self._first_plan(0.3),
@@ -150,7 +151,8 @@ class _Portfolio:
             Turn(m.LOADS, 0.7 if shop.single_stage else 0.04),
             Turn(m.BOTH_ENDS, 0.25 if shop.problem.permutation else 0.04, patience=0.2),
             Turn(m.CAPACITY, 0.04 if self.small_shop else 0.9),
-            Turn(m.WINDOWS, 0.3 if shop.size <= 60 else 1.0, is_close, patience=0.5),
+            Turn(m.WINDOWS, 0.2, self.times_suit, patience=0.5),
+            Turn(m.WINDOWS, when=self._prices_lead, patience=0.5),
             Turn(m.PRICES, 0.25 if self.small_shop else 0.4 if m.ORDERS in self.usable else 0.7),
             Turn(m.SEQUENCES),
             Turn(m.INTERVALS_FROM_BELOW, 0.25, is_searched and climbs),
@@ -174,12 +176,11 @@ class _Portfolio:
 
     def _improve(self) -> list[Turn]:
         climbs = self.small_shop and bool(self.relaxation) and self.size <= 3000
-        improvers = self._improvers()
         return [
             *self._by_structure(),
             Turn(self.annealing, 0.35, climbs),
-            Turn(m.INTERVALS_IN_RUNGS, 0.4 if self._times_are_branched() else 1.0, climbs),
-            Turn(self.annealing, 0.7, m.SLICES in improvers or m.AROUND in improvers),
+            Turn(m.INTERVALS_IN_RUNGS, when=lambda: climbs and not self._prices_lead()),
+            Turn(self.annealing, 0.7, self._improvers()[0] is not self.annealing),
         ]
 
     def _improvers(self) -> list[m.Method]:
@@ -189,7 +190,7 @@ class _Portfolio:
         return (
             [m.AROUND, self.annealing]
             if costs.shop.is_plant
-            else [m.SLICES] * misses + [self.annealing, m.WINDOWS]
+            else [m.SLICES] * misses + [self.annealing] + [m.WINDOWS] * self.times_suit
         )
 
     def _branch(self, clock: Clock) -> None:
@@ -209,12 +210,10 @@ class _Portfolio:
             Turn(self.annealing),
         ]
 
-    def _times_are_branched(self) -> bool:
-        return (
-            m.WINDOWS in self.usable
-            and self.board.shop.size > 60
-            and not self.costs.features & m.WINDOWS.drops
-        )
+    def _prices_lead(self) -> bool:
+        """CP-SAT does better in the smallest shops, and where few jobs need be late."""
+        board = self.board
+        return self.times_suit and board.shop.size > 60 and board.bound >= 0.5 * board.value
 
     def _has_no_plan(self) -> bool:
         return self.board.plan is None
