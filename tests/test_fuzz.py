@@ -124,7 +124,8 @@ def mutated(draw, original, replacements=values):
 
 @st.composite
 def damaged(draw, content):
-    start = draw(st.integers(0, len(content)))
+    """A workbook's size varies with the time of saving, and what is drawn must not."""
+    start = len(content) * draw(st.integers(0, 9999)) // 9999
     return (
         content[:start] + draw(st.binary(max_size=6)) + content[start + draw(st.integers(0, 9)) :]
     )
