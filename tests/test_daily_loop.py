@@ -35,6 +35,15 @@ def test_steps_that_cannot_be_told_apart_are_refused():
         cpsched.replan(table("job,time / A,5"), first, 5)
 
 
+def test_a_total_under_the_progress_is_skipped_unless_it_is_an_order():
+    problem = table("job,time / A,5 / B,5")
+    progress = table("job,machine,start,end / A,M1,0,7 / Total,,,7")
+    later = cpsched.replan(problem, cpsched.solve(problem), 7, progress=progress)
+    assert later.objective == 12 and "Skipped the total" in " ".join(later.notes)
+    problem, progress = table("job,time / Total,5"), table("job,start,end / Total,0,7")
+    assert cpsched.replan(problem, cpsched.solve(problem), 7, progress=progress).objective == 7
+
+
 def test_a_machine_remembers_what_it_last_ran(command):
     folder = FILES / "closed-order"
     for now, plan in ((65, folder / "plan.json"), (80, "later.json")):

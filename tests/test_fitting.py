@@ -104,3 +104,10 @@ def test_a_bad_log_gets_a_message_with_the_row(command, tmp_path, text, words):
 def test_a_spreadsheets_numbers_for_dates_are_not_taken_for_times():
     with pytest.raises(cpsched.InputError, match="number for a date"):
         cpsched.fit(pd.DataFrame({"part": ["Gate"], "start": [46461.33], "end": [46461.38]}))
+
+
+def test_a_logs_totals_are_not_fitted():
+    log = log_of("normal", 10, 1, 0)
+    totals = pd.DataFrame({"part": ["P0 Total", "Grand Total"], "duration": log["duration"].sum()})
+    fit = cpsched.fit(pd.concat([log, totals], ignore_index=True))
+    assert fit.rows == cpsched.fit(log).rows and "totals in" in " ".join(fit.notes)

@@ -226,6 +226,54 @@ def test_a_machine_is_never_silently_new(tables):
         tables(jobs=jobs, machines="machine / Saw 1")
 
 
+@pytest.mark.parametrize(
+    ("makespan", "texts"),
+    [
+        (5, {"jobs": "job,machine,time / A,Saw,2 / B,SAW,3"}),
+        (5, {"jobs": "job,machine,time,tool / A,X,2,Saw / B,Y,3,SAW"}),
+        (5, {"jobs": "job,machine,time,after / Saw,X,2, / B,Y,3,SAW"}),
+        (5, {"jobs": "job,family,time / A,Saw,2 / B,SAW,3"}),
+        (6, {"jobs": "job,family,time / A,Saw,2", "setups": "from,to,time / *,SAW,4"}),
+    ],
+)
+def test_a_name_that_is_found_in_another_case_is_noted(tables, makespan, texts):
+    result = cpsched.solve(tables(**texts), workers=1)
+    assert result.objective == makespan and "Read 'SAW' as 'Saw'" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize(
+    ("jobs", "times", "note"),
+    [
+        ("job,time / ---,---- / A,2 / B,3 / ===,====", [2, 3], "rows 2, 5"),
+        ("|job|time| / |:--|--:| / |A|2|", [2], "rows 2"),
+        (
+            "job,time / A,2 / A,3 / A Total,5 / B,4 / B Total,4 / Grand Total,9",
+            [2, 3, 4],
+            "4, 6, 7",
+        ),
+        ("job,machine,time / A,X,2 / B,X,3 / ,X Total,5", [2, 3], "rows 4"),
+        ("job,time / A,2 / B,3 / Subtotal,5 / C,1", [2, 3, 1], "rows 4"),
+        ("job,time / A,2 / B,3 / Total,5 / C,1", [2, 3, 5, 1], None),
+        ("job,time / A,2 / A Total,3 / Total,4", [2, 3, 4], "rows 3, 4 as work"),
+    ],
+)
+def test_rules_and_totals_are_no_work(tables, jobs, times, note):
+    problem = tables(jobs=jobs)
+    assert [step.durations[0].mean for step in problem.operations()] == times
+    said = [own for own in problem.notes if "total" in own or "ruled" in own]
+    assert [note in own for own in said] == [True] * bool(note)
+
+
+def test_full_width_numbers_are_numbers_and_names_stay_as_typed(tables):
+    cells = "007", "1.5", "2027/03/01 06:30", "90%"
+    wide = ["".join(chr(ord(c) + 0xFEE0) if c != " " else c for c in cell) for cell in cells]
+    (job,) = tables(DAY, jobs=f"job,time,due,service level / {','.join(wide)}").jobs
+    read = job.name, job.operations[0].durations[0].mean, job.due.mean, job.service_level
+    assert read == (wide[0], 1.5, 6.5, 0.9)
+    with pytest.raises(cpsched.InputError, match="not a number"):
+        tables(jobs="job,time / A,2²")
+
+
 def test_an_unknown_predecessor_names_its_cell(tables):
     with pytest.raises(cpsched.InputError, match=r"cell C3.*'Frame'"):
         tables(jobs="job,time,after / Frame,1, / B,1,Fraem")

@@ -22,6 +22,7 @@ _NUMBERS = {
     )
     for mark, group in (".,", ",.")
 }
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x3000: 0x20}
 _CLOCK = r"(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?"
 _DATE = re.compile(
     r"(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?:[ T,]+" + _CLOCK + r" ?([AaPp][Mm])?)?"
@@ -51,7 +52,9 @@ class Conventions:
     def learn(self, cells: Iterable[Any]) -> None:
         """Take what the options leave open from the cells that can be read in one way only."""
         marks, orders = set(), set()
-        for text in {cell for cell in cells if isinstance(cell, str) and not cell.isdigit()}:
+        for text in {
+            narrow(cell) for cell in cells if isinstance(cell, str) and not cell.isdigit()
+        }:
             compact = _GROUP_SPACES.sub("", text)
             fitting = [mark for mark, form in _NUMBERS.items() if form.fullmatch(compact)]
             if len(fitting) == 1:
@@ -75,7 +78,7 @@ class Conventions:
         return None
 
     def number(self, cell: Any) -> float:
-        value: Any = self._typed_number(cell) if isinstance(cell, str) else cell
+        value: Any = self._typed_number(narrow(cell)) if isinstance(cell, str) else cell
         is_number: bool = isinstance(value, Real) and not isinstance(value, bool)
         if not is_number or not abs(value) < math.inf:
             raise InputError(f"{shown(cell)} is not a number; type one, or leave the cell empty")
@@ -100,7 +103,7 @@ class Conventions:
 
     def date(self, cell: Any) -> datetime | None:
         """None if the cell is not a date."""
-        value = self._typed_date(cell) if isinstance(cell, str) else cell
+        value = self._typed_date(narrow(cell)) if isinstance(cell, str) else cell
         if not isinstance(value, datetime):
             return datetime.combine(value, time()) if isinstance(value, date) else None
         return value
@@ -144,12 +147,18 @@ class Conventions:
             raise InputError(f"{text!r} is no real date; correct it, or set --date-order") from None
 
 
+def narrow(cell: Any) -> Any:
+    """Without the full-width digits and marks of East Asian keyboards. NFKC would read 2² as 22."""
+    return cell.translate(_NARROW) if isinstance(cell, str) and not cell.isascii() else cell
+
+
 def clock_seconds(cell: Any, form: str | None = None) -> float | None:
     """The length of a time such as 1:30, in hours and minutes unless its `form` is like mm:ss."""
     if isinstance(cell, timedelta):
         return cell.total_seconds()
     if isinstance(cell, time):
         return cell.hour * 3600 + cell.minute * 60 + cell.second + cell.microsecond / 1e6
+    cell = narrow(cell)
     parts = re.fullmatch(_CLOCK, cell) if isinstance(cell, str) and ":" in cell else None
     if parts and not parts[3] and form and form[0] == "m":
         return 60 * int(parts[1]) + int(parts[2])

@@ -10,6 +10,7 @@ from cpsched.formats.export import spreadsheet_text
 from cpsched.formats.options import ReadOptions
 from cpsched.formats.sheets import Sheet, tidied
 from cpsched.formats.table import Row, Table
+from cpsched.formats.totals import says_total
 from cpsched.problem.data import Problem
 from cpsched.problem.dates import UNIT_SECONDS
 from cpsched.problem.errors import InputError, listed, shown
@@ -41,6 +42,7 @@ def table_rows(
         "job": _spellings(jobs),
         "machine": _spellings({m: m for m in problem.machine_index}),
     }
+    _drop_total(table, spellings["job"])
     rows, has_modes = [], any(step.modes for step in problem.operations())
     label, times = _label_column(problem, table.account()), _Times(table)
     for row in table:
@@ -61,6 +63,16 @@ def table_rows(
         rows.append(entry if is_plan else entry | _done(row))
     times.tell()
     return rows
+
+
+def _drop_total(table: Table, jobs: Mapping[str, str]) -> None:
+    """A plan has no column that must add up, so a total is known by naming no job or machine."""
+    if not table.rows:
+        return
+    name = (last := Row(table, *table.rows[-1])).name("job") or ""
+    if says_total(name) and name.casefold() not in jobs and last.text("machine") is None:
+        table.options.note(f"Skipped the total in {last.place}.")
+        table.rows.pop()
 
 
 def _done(row: Row) -> dict[str, float | None]:

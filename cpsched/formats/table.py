@@ -5,7 +5,15 @@ from collections.abc import Callable, Collection, Iterator
 from datetime import datetime
 from typing import Any, TypeVar
 
-from cpsched.formats.cells import BLANKS, ERRORS, Unreadable, clock_seconds, name_of, spelt_length
+from cpsched.formats.cells import (
+    BLANKS,
+    ERRORS,
+    Unreadable,
+    clock_seconds,
+    name_of,
+    narrow,
+    spelt_length,
+)
 from cpsched.formats.columns import Columns, find_header, keys_in, likely_header
 from cpsched.formats.headers import SCHEDULE, WEIGHTY, Vocabulary, plain, seconds_in, split_unit
 from cpsched.formats.options import ReadOptions
@@ -38,6 +46,7 @@ class Table:
             raise missing_columns(sheet, vocabulary, required, options)
         self.header = sheet.rows[header][1]
         self.rows = [row for row in sheet.rows[header + 1 :] if row[1] != self.header]
+        self._drop_ruled_lines()
         units = self._units_row()
         try:
             self.layout = layout = Columns(self.header, self.rows, vocabulary, options)
@@ -60,6 +69,15 @@ class Table:
             self.options.warn(f"{cell!r} was read as a decimal; if not, add --decimal comma.")
         elif cell:
             self.conventions.point_is_decimal = False
+
+    def _drop_ruled_lines(self) -> None:
+        """Database clients and text reports draw a line under the header."""
+        lines = {number for number, cells in self.rows if _is_ruled_line(cells)}
+        if lines:
+            self.rows = [row for row in self.rows if row[0] not in lines]
+            self.options.note(
+                f"Skipped the ruled lines in {self.place}rows {listed(sorted(lines))}."
+            )
 
     def _units_row(self) -> dict[int, Any]:
         cells = {i: c for i, c in enumerate(self.rows[0][1] if self.rows else ()) if c is not None}
@@ -144,7 +162,7 @@ class Table:
     def time(self, key: str, cell: Any, is_instant: bool, power: int = 1) -> float:
         """A number in the problem's unit, from a number, a length such as 1:30, or a date."""
         unit = UNIT_SECONDS.get(self.options.time_unit or "")
-        header = self.layout.headers[self.columns[key]]
+        header, cell = self.layout.headers[self.columns[key]], narrow(cell)
         date = self.conventions.date(cell) if is_instant else None
         if date is not None:
             value = self.options.time_at(date)
@@ -174,6 +192,11 @@ class Table:
         if is_instant or key.endswith("_lag"):
             return fields.signed(value, "the time")
         return fields.number(value, "the time", 1e12**power)
+
+
+def _is_ruled_line(cells: list[Any]) -> bool:
+    ruled = (cell is None or (isinstance(cell, str) and not cell.strip("-=_:+ ")) for cell in cells)
+    return all(ruled) and any(cell and len(cell) > 2 for cell in cells)
 
 
 def missing_columns(
@@ -251,7 +274,7 @@ class Row:
 
     def number(self, key: str) -> float | None:
         def reader(cell: Any) -> float:
-            percent = isinstance(cell, str) and cell.endswith("%")
+            percent = isinstance(cell := narrow(cell), str) and cell.endswith("%")
             value = self.table.conventions.number(cell[:-1].strip() if percent else cell)
             return fields.number(value / 100 if percent else value, f"the {key}")
 

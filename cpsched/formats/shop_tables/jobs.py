@@ -1,6 +1,5 @@
 """The tables of jobs: a row for each job, or for each of its operations."""
 
-import math
 from typing import Any
 
 from cpsched.formats.headers import TIME_KEYS, plain
@@ -12,13 +11,13 @@ from cpsched.formats.shop_tables.routes import Router, Way, operation_document
 from cpsched.formats.shop_tables.times import read_time
 from cpsched.formats.shop_tables.wide import wide_ways
 from cpsched.formats.table import Row, Table
+from cpsched.formats.totals import without_totals
 from cpsched.problem import fields, limits
 from cpsched.problem.errors import InputError, listed, shown
 
 _FINISHED = ("closed", "complete", "completed", "done", "finished", "shipped", "delivered")
 _ENDED = (*_FINISHED, "cancelled", "canceled", "void", "deleted", "storniert")
 _HELD = ("hold", "onhold", "blocked", "suspended", "draft", "quote")
-_TOTALS = ("total", "sum", "totals", "grandtotal")
 _ROUTES = ("in_order", "any_order")
 
 
@@ -46,9 +45,10 @@ class JobReader:
                 f"Rows of one job differ in {shown(header)}, and were read as one job; if they are "
                 f"several, add --column {shown(header + '=job')}."
             )
-        name, rows, skipped, weights = None, list(table), [], weights_of(table)
-        if len(rows) > 2 and _is_total(rows):
-            table.options.note(f"Skipped {rows.pop().place}, which totals the others.")
+        time = next((key for key in table.columns if key.startswith("wide:")), "duration")
+        labels = [key for key in ("job", "machine") if key in table.columns]
+        rows = without_totals(list(table), labels, lambda row: row.length(time))
+        name, skipped, weights = None, [], weights_of(table)
         for row in rows:
             # Under an operation column, a job's name may stand in its first row only.
             key = "part" if by_part else "job"
@@ -206,11 +206,3 @@ def _job_fields(row: Row) -> dict[str, Any]:
     if given["service_level"] is not None:
         row.read("service_level", lambda _: fields.probability(given["service_level"], "it"))
     return {key: value for key, value in given.items() if value is not None}
-
-
-def _is_total(rows: list[Row]) -> bool:
-    if plain(rows[-1].name("job") or "") not in _TOTALS:
-        return False
-    key = next((key for key in rows[0].table.columns if key.startswith("wide:")), "duration")
-    *others, last = (row.length(key) or 0.0 for row in rows)
-    return math.isclose(last, sum(others), rel_tol=1e-3)

@@ -22,10 +22,10 @@ _WITH_LAG = re.compile(r"(.+?) ?(FS|SS|FF|SF)(?: ?([+-]) ?(\d+(?:\.\d+)?) ?([a-z
 
 class Links:
     def __init__(self, reader: JobReader, options: ReadOptions) -> None:
-        self._reader, self._options, self._names = reader, options, Names(reader.jobs)
+        self._reader, self._options, self.names = reader, options, Names(reader.jobs)
         for key in ("id", "title"):
             for name, job in reader.jobs.items():
-                self._names.alias(job.get(key), name)
+                self.names.alias(job.get(key), name)
         self._gone = Names([*options.finished, *reader.left_out])
         self._found: dict[tuple[Place, Place, str], dict[str, Any]] = {}
         for name in reader.jobs:
@@ -62,9 +62,9 @@ class Links:
 
     def _references(self, row: Row, key: str, job: str) -> Iterator[tuple[Place, str, float]]:
         text = row.text(key) or ""
-        for part in [text] if self._names.find(text) else parts(text):
+        for part in [text] if self.names.find(text) else parts(text):
             kind, lag = "end_start", 0.0
-            if not self._names.find(part) and (found := _WITH_LAG.fullmatch(part[:200])):
+            if not self.names.find(part) and (found := _WITH_LAG.fullmatch(part[:200])):
                 part, kind, lag = found[1], _KINDS[found[2].lower()], float(found[4] or 0)
                 lag *= -1 if found[3] == "-" else 1
                 if found[5]:
@@ -82,10 +82,10 @@ class Links:
         """A step of the row's own job, a job, or a job and its step as in Frame:20."""
         if (step := self._step(job, text)) is not None:
             return job, step
-        if name := self._names.find(text):
+        if name := self.names.find(text):
             return name, None
         pair = re.fullmatch(r"(.+)[:/. -](\w+)", text[:200])
-        if pair and self._names.find(pair[1]):
+        if pair and self.names.find(pair[1]):
             return self._job_and_step(row, key, pair[1], pair[2])
         first = self._reader.steps[job][0][0].step
         if text == "0" or (text.isdigit() and first and first.isdigit() and int(text) < int(first)):
@@ -103,9 +103,9 @@ class Links:
         return None
 
     def _job_and_step(self, row: Row, key: str, job: str, step: str | None = None) -> Place | None:
-        if (name := self._names.find(job)) is None:
+        if (name := self.names.find(job)) is None:
             if not self._gone.find(job):
-                mend = suggestion(job, self._names.known)
+                mend = suggestion(job, self.names.known)
                 raise row.error(
                     key, f"unknown job {shown(job)}; remove it if it is done, or {mend}"
                 )
