@@ -19,6 +19,7 @@ from cpsched.runtime.clock import Clock
 Witness = dict[str, Any]
 # Bounds of these kinds rest on a solver's word. All others can be recomputed from their witness.
 SOLVER_PROOFS = ("cp-sat", "set-partitioning", "branching")
+_QUANTUM = 2.0**-49
 
 
 def rounded_up(bound: float, step: float | None) -> float:
@@ -122,9 +123,14 @@ class Board:
                 self._changed()
         return value
 
-    def prove(self, bound: float, proof: Witness) -> None:
-        """Record a lower bound. inf says that the problem is infeasible."""
-        bound = rounded_up(bound - self.costs.rounding, self.step)
+    def prove(self, bound: float, proof: Witness, turnover: float = 0.0) -> None:
+        """Record a lower bound. inf says that the problem is infeasible.
+
+        `turnover` is the size of the prices that cancel in it. The checker counts in quanta of
+        that, and can lose one for each of an operation's start, end and cost.
+        """
+        lost = _QUANTUM * turnover * 3 * (self.shop.size + 1)
+        bound = rounded_up(bound - self.costs.rounding - lost, self.step)
         with self.lock:
             if proof["method"] not in SOLVER_PROOFS and bound > self.witnessed[0]:
                 self.witnessed = bound, proof

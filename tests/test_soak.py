@@ -8,7 +8,7 @@ from soak.checking import check, fault_of_version_0_1
 FAULT_SEEDS = [984, 1800]
 
 
-@pytest.mark.parametrize("seed", [*seeds(36), 4820, 22963, 65117, 65410])
+@pytest.mark.parametrize("seed", [*seeds(36), 4820, 22963, 65117, 65410, 532730, 533546, 539380])
 def test_every_method_alone_agrees_with_brute_force(seed):
     assert [run for run in check(seed, every=True) if run.faults] == []
 

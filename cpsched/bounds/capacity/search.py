@@ -43,6 +43,7 @@ class CapacitySearch:
         self._envelope = np.full(self.fine.ticks + 2, -math.inf)
         self._source = np.zeros(self.fine.ticks + 2, int)
         self._found: list[tuple[int, Floats]] = []
+        self._worth: list[float] = []  # of all the capacity, at each of those prices
 
     def _level(self, width: int) -> Relaxation:
         if width not in self._levels:
@@ -162,7 +163,8 @@ class CapacitySearch:
 
     def _publish(self, width: int, prices: Floats) -> None:
         prices = prices.round(6 - math.ceil(math.log10(prices.max() or 1.0)))
-        bounds, payments = self.fine.bounds(self.fine.spread(prices, width), self.closed_price)
+        spread = self.fine.spread(prices, width)
+        bounds, payments = self.fine.bounds(spread, self.closed_price)
         self._source[bounds > self._envelope] = len(self._found)
         self._envelope = np.maximum(self._envelope, bounds)
         self._found.append((width, prices))
@@ -172,7 +174,9 @@ class CapacitySearch:
             for index in np.unique(needed)
         ]
         witness = {"grid": self.fine.stored_grid(), "prices": brackets}
-        self.board.prove(self.bound, {"method": "capacity"} | witness)
+        self._worth.append(float((spread * self.fine.capacity).sum()))
+        worth = max(self._worth[index] for index in np.unique(needed))
+        self.board.prove(self.bound, {"method": "capacity"} | witness, worth)
         if math.isfinite(self.board.value):
             self._narrow(bounds, payments)
 

@@ -84,7 +84,14 @@ class SequenceSearch:
             min(max(b.bound, b.proven) for b in self.branches) if with_margins else self._bound()
         )
         witness = {"method": "sequences", "grid": self.lattice.stored_grid(), "branches": branches}
-        self.board.prove(bound, witness)
+        self.board.prove(bound, witness, max(map(self._turnover, self.branches)))
+
+    def _turnover(self, branch: Branch) -> float:
+        """All the prices, and the most that paths can earn by repeating one job."""
+        shop, lattice = self.board.shop, self.lattice
+        prices = np.abs(branch.multipliers[:-1]) + abs(branch.multipliers[-1])
+        rate = (prices / np.maximum(lattice.grid.down(shop.shortest), 1)).max()
+        return float(prices.sum() + shop.machine_count * lattice.ticks * rate)
 
     def run(self, clock: Clock) -> None:
         """Raise the weakest branch until it has converged."""
