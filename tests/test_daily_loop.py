@@ -44,6 +44,20 @@ def test_a_total_under_the_progress_is_skipped_unless_it_is_an_order():
     assert cpsched.replan(problem, cpsched.solve(problem), 7, progress=progress).objective == 7
 
 
+@pytest.mark.parametrize("half", ["50%", "0.5", "\uff15\uff10\uff05", "\uff10\uff0e\uff15"])
+def test_a_share_done_may_be_typed_in_any_width(half):
+    problem = table("job,time / A,10")
+    progress = table(f"job,machine,start,end,% done / A,M1,0,5,{half}")
+    assert cpsched.replan(problem, cpsched.solve(problem), 5, progress=progress).objective == 10
+
+
+def test_progress_in_another_case_is_noted():
+    problem = table("job,time / Gate,5")
+    progress = table("job,machine,start,end / GATE,m1,0,7")
+    later = cpsched.replan(problem, cpsched.solve(problem), 7, progress=progress)
+    assert later.objective == 7 and "Read 'GATE', 'm1' as 'Gate', 'M1'" in " ".join(later.notes)
+
+
 def test_a_machine_remembers_what_it_last_ran(command):
     folder = FILES / "closed-order"
     for now, plan in ((65, folder / "plan.json"), (80, "later.json")):

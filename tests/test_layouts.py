@@ -274,6 +274,18 @@ def test_full_width_numbers_are_numbers_and_names_stay_as_typed(tables):
         tables(jobs="job,time / A,2²")
 
 
+def test_full_width_numbers_raise_the_same_doubts(tables):
+    point = "\uff0e"
+    assert "read as a decimal" in tables(jobs=f"job,time / A,950 / B,1{point}100").notes[0]
+    with pytest.raises(cpsched.InputError, match="number for a date"):
+        tables(DAY, jobs=f"job,time,due / A,1,46450{point}5")
+
+
+def test_an_error_in_a_cancelled_row_does_not_count(tables):
+    problem = tables(jobs="job,machine,time,status / A,X,2,open / B,#N/A,3,cancelled / C,X,1,open")
+    assert [job.name for job in problem.jobs] == ["A", "C"]
+
+
 def test_an_unknown_predecessor_names_its_cell(tables):
     with pytest.raises(cpsched.InputError, match=r"cell C3.*'Frame'"):
         tables(jobs="job,time,after / Frame,1, / B,1,Fraem")

@@ -71,7 +71,7 @@ class Conventions:
     def may_group_thousands(self, columns: Iterable[set[Any]]) -> str | None:
         """A cell such as 1.100 in a column that has the likes of 950, if nothing settles it."""
         for column in () if self.decimal else columns:
-            texts = sorted(cell for cell in column if isinstance(cell, str))
+            texts = sorted(narrow(cell) for cell in column if isinstance(cell, str))
             if any(len(text) == 3 and text.isdigit() and text[0] != "0" for text in texts):
                 for text in filter(_TWO_WAYS.fullmatch, texts):
                     return text if "." in text else None

@@ -11,7 +11,7 @@ from cpsched.formats.headers import KEYS, is_known_header, unit_named
 from cpsched.problem import fields, limits
 from cpsched.problem.data import Calendar
 from cpsched.problem.dates import UNIT_SECONDS, calendar_at, time_of, zone_named, zone_of
-from cpsched.problem.errors import WARNING, InputError, located, shown
+from cpsched.problem.errors import WARNING, InputError, listed, located, shown
 
 DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 DATE_ORDERS = {"dmy": True, "mdy": False}
@@ -62,6 +62,14 @@ class ReadOptions:
 
     def warn(self, text: str) -> None:
         self.note(WARNING + text)
+
+    def note_respelt(self, names: Mapping[str, str]) -> None:
+        """Names as they were typed, and what each was taken for."""
+        if names:
+            self.note(
+                f"Read {listed(names)} as {listed(names.values())}: "
+                "letter case and width do not tell these names apart."
+            )
 
     def on(self, calendar: Calendar | None, unit: str | None) -> "ReadOptions":
         """For a table about a problem that has been read."""

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cpsched.formats import headers
+from cpsched.formats.cells import narrow
 from cpsched.formats.columns import find_header
 from cpsched.formats.export import spreadsheet_text
 from cpsched.formats.options import ReadOptions
@@ -38,9 +39,11 @@ def table_rows(
     for key in ("done", "share_done") if is_plan else ("planned",):
         table.columns.pop(key, None)
     jobs = {own: job.name for job in problem.jobs for own in (job.id, job.name) if own}
+    names = {"job": jobs, "machine": {m: m for m in problem.machine_index}}
+    exact, respelt = {key: _spellings(own) for key, own in names.items()}, dict[str, str]()
     spellings = {
-        "job": _spellings(jobs),
-        "machine": _spellings({m: m for m in problem.machine_index}),
+        key: {name.casefold(): own for name, own in names[key].items()} | exact[key]
+        for key in names
     }
     _drop_total(table, spellings["job"])
     rows, has_modes = [], any(step.modes for step in problem.operations())
@@ -57,11 +60,14 @@ def table_rows(
                 row.name("job_id") or name if key == "job" and row.name("job_id") in jobs else name
             )
             entry[key] = name and known.get(name, known.get(name.casefold(), name))
+            if name and name not in exact[key] and entry[key] != name:
+                respelt[name] = entry[key]
         entry["start"], entry["end"] = times.of(row)
         if is_plan and {"start", "start_date"} & set(table.columns):
             row.needed("start", entry["start"])
         rows.append(entry if is_plan else entry | _done(row))
     times.tell()
+    options.note_respelt(respelt)
     return rows
 
 
@@ -77,8 +83,8 @@ def _drop_total(table: Table, jobs: Mapping[str, str]) -> None:
 
 def _done(row: Row) -> dict[str, float | None]:
     share = row.number("share_done")
-    if share is not None and not str(row.raw("share_done")).endswith("%"):
-        cells = row.table.names("share_done")
+    if share is not None and not narrow(row.name("share_done")).endswith("%"):
+        cells = row.table.figures("share_done")
         share /= 100 if any(cell[0] not in "01.," or cell[1:2].isdigit() for cell in cells) else 1
     return {"done": row.number("done"), "share_done": share}
 
@@ -105,7 +111,7 @@ def _label_column(problem: Problem, table: Table) -> str | None:
 
 def _spellings(names: Mapping[str, str]) -> dict[str, str]:
     """Each name as a table may hold it. The later spellings win."""
-    spellings = {name.casefold(): own for name, own in names.items()}
+    spellings: dict[str, str] = {}
     for spell in (tidied, lambda n: tidied(spreadsheet_text(n, False)), str):
         spellings |= {spell(name): own for name, own in names.items()}
     return spellings | {tidied(spreadsheet_text(name, True)): own for name, own in names.items()}

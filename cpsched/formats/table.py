@@ -135,6 +135,10 @@ class Table:
         cells = self.layout.cells(self.columns[key]) if key in self.columns else ()
         return {name_of(cell) for cell in cells if cell is not None}
 
+    def figures(self, key: str) -> set[str]:
+        """A column of numbers, as the texts that they are read from."""
+        return set(map(narrow, self.names(key)))
+
     def __iter__(self) -> Iterator["Row"]:
         indices = list(self.columns.values())
         for number, cells in self.rows:
@@ -154,7 +158,7 @@ class Table:
             calendar, has_unit = self.options.calendar(), key in self.units
             assert calendar is not None
             start = (datetime.fromisoformat(calendar.start) - datetime(1899, 12, 30)).days
-            days = (re.match(r"(\d{5})([.,]\d*)?$", text) for text in self.names(key))
+            days = (re.match(r"(\d{5})([.,]\d*)?$", text) for text in self.figures(key))
             near = all(day and -400 < int(day[1]) - start < 1100 for day in days)
             self._serials[key] = near and not has_unit
         return self._serials[key]

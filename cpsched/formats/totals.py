@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from cpsched.formats.headers import plain
 from cpsched.formats.table import Row
-from cpsched.problem.errors import listed
+from cpsched.problem.errors import InputError, listed
 
 _TOTALS = ("total", "sum", "totals", "grandtotal")
 
@@ -21,7 +21,7 @@ def without_totals(
     kept, skipped, doubtful, group = list[Row](), list[int](), list[int](), 0
     for row in rows:
         summed: list[Row] = []
-        if row is rows[-1] and len(kept) > 1 and any(says_total(row.name(key)) for key in keys):
+        if row is rows[-1] and len(kept) > 1 and any(says_total(_label(row, key)) for key in keys):
             summed = kept
         elif group < len(kept) and any(_says_subtotal(row, kept[-1], key) for key in keys):
             summed = kept[group:]
@@ -43,10 +43,18 @@ def without_totals(
     return kept
 
 
+def _label(row: Row, key: str) -> str:
+    """A cell's error counts only where its row is used, and a cancelled row is not."""
+    try:
+        return row.name(key) or ""
+    except InputError:
+        return ""
+
+
 def _says_subtotal(row: Row, above: Row, key: str) -> bool:
-    if "total" not in (name := row.name(key) or "").lower():
+    if "total" not in (name := _label(row, key)).lower():
         return False
-    group = plain(above.name(key) or "")
+    group = plain(_label(above, key))
     return plain(name) in ("subtotal", *([f"{group}total", f"total{group}"] if group else []))
 
 

@@ -56,7 +56,7 @@ def tables_document(
     document["factors"] = [own for sheet in roles["factors"] for own in _factors(sheet, options)]
     document |= {"precedences": links.documents(), "timetables": list(hours.timetables.values())}
     for names in (machines.names, resources.names, reader.families, links.names):
-        names.tell(options)
+        options.note_respelt(names.respelt)
     if roles["objective"] and (objective := _objective(roles["objective"][0], options)):
         document["objective"] = objective
     if hours.timetables and options.start is None:

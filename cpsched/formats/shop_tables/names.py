@@ -4,9 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 
-from cpsched.formats.options import ReadOptions
 from cpsched.formats.table import Row
-from cpsched.problem.errors import listed, shown, suggestion
+from cpsched.problem.errors import shown, suggestion
 
 
 def _folded(name: str) -> str:
@@ -20,23 +19,15 @@ class Names:
     def __init__(self, names: Iterable[str] = ()) -> None:
         self.known = dict.fromkeys(names)
         self._spellings = {_folded(name): name for name in reversed(self.known)}
-        self._respelt: dict[str, str] = {}
+        self.respelt: dict[str, str] = {}
 
     def find(self, name: str) -> str | None:
         if name in self.known:
             return name
         found = self._spellings.get(folded := _folded(name))
         if found and _folded(found) == folded:
-            self._respelt[name] = found
+            self.respelt[name] = found
         return found
-
-    def tell(self, options: ReadOptions) -> None:
-        """Note the names that were found under another spelling."""
-        if self._respelt:
-            options.note(
-                f"Read {listed(self._respelt)} as {listed(self._respelt.values())}: "
-                "letter case and width do not tell these names apart."
-            )
 
     def add(self, name: str) -> str:
         found = self.find(name) or name

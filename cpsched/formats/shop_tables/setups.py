@@ -73,7 +73,7 @@ def read_setups(
             "A setup with an empty 'from' was taken as a machine's first setup; write * if it "
             "applies after any family."
         )
-    families.tell(options)
+    options.note_respelt(families.respelt)
     if unused.known:
         options.note(f"Ignored setups for families that no job has: {listed(unused.known)}.")
     documents = [
