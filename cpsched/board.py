@@ -19,7 +19,7 @@ from cpsched.runtime.clock import Clock
 Witness = dict[str, Any]
 # Bounds of these kinds rest on a solver's word. All others can be recomputed from their witness.
 SOLVER_PROOFS = ("cp-sat", "set-partitioning", "branching")
-_QUANTUM = 2.0**-49
+_QUANTUM = 2.0**-49  # the checker's `Quanta` are at most this share of their reach
 
 
 def rounded_up(bound: float, step: float | None) -> float:

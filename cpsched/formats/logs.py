@@ -76,7 +76,7 @@ def _log(sheets: list[Sheet], options: ReadOptions, default_unit: str | None) ->
         options.time_unit = default_unit if unit is True else unit
         options.note(f"Times are in {options.time_unit}; --time-unit sets another unit.")
     actuals, skipped = [], []
-    for row in without_totals(list(table), Key._fields, _time):
+    for row in without_totals(table, Key._fields, _time):
         names, time = Key(*map(row.name, Key._fields)), _time(row)
         units = row.number("quantity") if "quantity" in table.columns else 1.0
         if time is None or not units or not any(names):

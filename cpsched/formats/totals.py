@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from cpsched.formats.headers import plain
-from cpsched.formats.table import Row
+from cpsched.formats.table import Row, Table
 from cpsched.problem.errors import InputError, listed
 
 _TOTALS = ("total", "sum", "totals", "grandtotal")
@@ -15,9 +15,10 @@ def says_total(name: str | None) -> bool:
 
 
 def without_totals(
-    rows: Sequence[Row], keys: Sequence[str], amount: Callable[[Row], float | None]
+    table: Table, keys: Sequence[str], amount: Callable[[Row], float | None]
 ) -> list[Row]:
     """A total says so under one of the `keys`, and adds up: an order may be called Total."""
+    rows = list(table)
     kept, skipped, doubtful, group = list[Row](), list[int](), list[int](), 0
     for row in rows:
         summed: list[Row] = []
@@ -32,10 +33,8 @@ def without_totals(
             doubtful += [row.index] if summed and amount(row) else []
         group = len(kept) if summed else group
     if skipped:
-        table = rows[0].table
         table.options.note(f"Skipped the totals in {table.place}rows {listed(skipped)}.")
     if doubtful:
-        table = rows[0].table
         table.options.warn(
             f"Read {table.place}rows {listed(doubtful)} as work, since they do not add up the "
             "rows above; if they are totals, delete them."

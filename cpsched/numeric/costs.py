@@ -77,7 +77,8 @@ class Costs:
         lead = (quantity - 1) / (2 * quantity) if problem.batch_completion == "unit" else 0.0
         # What a job saves for each unit of its last operation's time, when units leave early.
         self.unit_credit: Floats = self.linear * lead
-        # Flow time is an end less a release. The checker allows a sum of those to lose 8e-15.
+        # Flow time is an end less a release. A sum of such differences can lose 4e-15 of the
+        # releases here, and the checker takes off 8e-15 more.
         self.rounding = 1.2e-14 * abs(self.constant)
         self.noise = problem.completion_noise
         self.regime = self._find_regime()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,12 @@ from cpsched.problem.distributions import Floats
 from cpsched.runtime.clock import Clock
 
 _LP_COLUMNS = (12_000, 40_000, 120_000, 300_000)
+
+
+class _Prices(NamedTuple):
+    width: int  # of a bucket, in ticks
+    by_bucket: Floats
+    worth: float  # of all the capacity
 
 
 class CapacitySearch:
@@ -42,8 +48,7 @@ class CapacitySearch:
         self._levels: dict[int, Relaxation] = {}
         self._envelope = np.full(self.fine.ticks + 2, -math.inf)
         self._source = np.zeros(self.fine.ticks + 2, int)
-        self._found: list[tuple[int, Floats]] = []
-        self._worth: list[float] = []  # of all the capacity, at each of those prices
+        self._found: list[_Prices] = []
 
     def _level(self, width: int) -> Relaxation:
         if width not in self._levels:
@@ -91,7 +96,7 @@ class CapacitySearch:
     @property
     def prices(self) -> Floats:
         """The best so far for any makespan, on the fine grid."""
-        width, prices = self._found[self._source[-1]]
+        width, prices, _ = self._found[self._source[-1]]
         return self.fine.spread(prices, width)
 
     def job_payments(self) -> Floats:
@@ -129,7 +134,7 @@ class CapacitySearch:
     def _improve(self, width: int, clock: Clock, iterations: int, step: float) -> None:
         """Raise the bound at the makespan where it is lowest."""
         level, (weakest, limit) = self._level(width), self._weakest(width)
-        old_width, old = self._found[self._source[weakest]]
+        old_width, old, _ = self._found[self._source[weakest]]
         spread = self.fine.spread(old, old_width)
         start = spread[
             :, np.minimum(np.arange(level.ticks) * width + width // 2, self.fine.ticks - 1)
@@ -167,16 +172,12 @@ class CapacitySearch:
         bounds, payments = self.fine.bounds(spread, self.closed_price)
         self._source[bounds > self._envelope] = len(self._found)
         self._envelope = np.maximum(self._envelope, bounds)
-        self._found.append((width, prices))
-        needed = self._source if self.fine.makespan_weight else self._source[-1:]
-        brackets: list[dict[str, Any]] = [
-            {"width": self._found[index][0], "by_bucket": self._found[index][1].tolist()}
-            for index in np.unique(needed)
-        ]
-        witness = {"grid": self.fine.stored_grid(), "prices": brackets}
-        self._worth.append(float((spread * self.fine.capacity).sum()))
-        worth = max(self._worth[index] for index in np.unique(needed))
-        self.board.prove(self.bound, {"method": "capacity"} | witness, worth)
+        self._found.append(_Prices(width, prices, float((spread * self.fine.capacity).sum())))
+        sources = self._source if self.fine.makespan_weight else self._source[-1:]
+        needed = [self._found[index] for index in np.unique(sources)]
+        brackets = [{"width": own.width, "by_bucket": own.by_bucket.tolist()} for own in needed]
+        witness = {"method": "capacity", "grid": self.fine.stored_grid(), "prices": brackets}
+        self.board.prove(self.bound, witness, max(own.worth for own in needed))
         if math.isfinite(self.board.value):
             self._narrow(bounds, payments)
 

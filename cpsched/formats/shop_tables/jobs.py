@@ -46,8 +46,7 @@ class JobReader:
                 f"several, add --column {shown(header + '=job')}."
             )
         time = next((key for key in table.columns if key.startswith("wide:")), "duration")
-        labels = [key for key in ("job", "machine") if key in table.columns]
-        rows = without_totals(list(table), labels, lambda row: row.length(time))
+        rows = without_totals(table, ("job", "machine"), lambda row: row.length(time))
         name, skipped, weights = None, [], weights_of(table)
         for row in rows:
             # Under an operation column, a job's name may stand in its first row only.
