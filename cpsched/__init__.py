@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from cpsched.studies.study import Study
     from cpsched.verification.findings import Verification
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "CertificateError",
     "Comparison",

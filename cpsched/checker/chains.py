@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from cpsched.problem.distributions import Floats
-from cpsched.problem.open_time import hours_of, settled_time
+from cpsched.problem.open_time import hours_of
 from cpsched.problem.rules.precedences import Event, events_in_order, links
 
 if TYPE_CHECKING:
@@ -53,15 +53,11 @@ def _soonest_end(facts: "Facts", row: int, ready: float) -> float:
         hours = hours_of(problem).of(way, length > 0)
         pauses = problem.pauses and length
         end = hours.after(ready, length) if pauses else hours.first_fit(ready, length) + length
-        if (
-            end == np.inf
-            and pauses
-            and hours.windows
-            and hours.windows[-1][1] > settled_time(problem)
-        ):
-            end = (
-                hours_of(problem, run=True).of(way, True).after(ready, length)
-            )  # a timetable goes on
+        fits = pauses or length <= hours.longest + 3 * problem.tolerance.at(hours_of(problem).until)
+        if end == np.inf and fits and hours_of(problem).repeats(hours):
+            # The timetable goes on past what is written out, and may be open all that time.
+            done = hours.before[-1] - hours.work(ready) if pauses else 0.0
+            end = max(ready, hours.windows[-1][1]) + length - done
         ends.append(end)
     return float(min(ends))
 

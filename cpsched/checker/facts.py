@@ -163,7 +163,10 @@ class Facts:
         return float(self.problem.tolerance.past(closes))
 
     def horizon(self, settled: float) -> float:
-        """If waiting gains nothing after `settled`, some optimum ends by this time."""
+        """If waiting gains nothing after `settled`, some optimum ends by this time.
+
+        With timetables it is only a scale. No witness that takes them rests on it.
+        """
         changes = [settled, *self.release, *self.earlier_starts]
         changes += [windows[-1][0] for windows in self.windows if windows]
         changes += [shift.start for shift in self.problem.shifts]

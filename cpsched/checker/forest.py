@@ -11,6 +11,7 @@ import numpy as np
 
 from cpsched.checker.floors import Floors
 from cpsched.checker.loads import least_makespan, least_shared_cost
+from cpsched.checker.rounding import NOISE
 from cpsched.problem.data import Mode
 from cpsched.problem.distributions import Floats
 from cpsched.problem.open_time import OpenTime, hours_of
@@ -19,6 +20,7 @@ from cpsched.problem.terms import Measure
 
 _MOST_CELLS = 1e8
 _SUMS_ERROR = 1e-9
+_TOTALS_ERROR = 1e-15
 
 
 def forest_bound(floors: Floors, witness: Mapping[str, Any], _: float) -> float:
@@ -41,11 +43,9 @@ def forest_bound(floors: Floors, witness: Mapping[str, Any], _: float) -> float:
         parent, lag = parents[row][0], tariff.down(parents[row][1])
         delayed = np.concatenate((np.full(lag, math.inf), ending[: tariff.last - lag], ending[-1:]))
         ready[parent] = ready.get(parent, 0.0) + delayed
-    total = (
-        (total - tariff.worth) - _SUMS_ERROR * (tariff.worth + abs(total - tariff.worth))
-        if total < math.inf
-        else total
-    )
+    if total < math.inf:
+        total -= tariff.worth + _SUMS_ERROR * (tariff.worth + abs(total - tariff.worth))
+        total -= _TOTALS_ERROR * len(facts.steps) * tariff.turnover
     weight = floors.overall[Measure.MAKESPAN]
     rest = least_shared_cost(floors) + (weight and weight * least_makespan(facts))
     return float(total + rest - floors.credit.max(axis=1).sum())
@@ -74,10 +74,12 @@ class _Tariff:
             1e-100 < self.tick < 1e100 and 0 < self.last * len(self.facts.steps) <= _MOST_CELLS
         ):
             raise ValueError("its grid is out of range")
-        self.hours = hours_of(problem, self.tick * self.last)
+        self.hours = hours_of(problem, self.tick * (self.last + 1))
         self.pool = dict(
             zip((m.name for m in problem.machines), map(int, grid["pools"]), strict=True)
         )
+        if not set(self.pool.values()) <= set(range(len(self.pool))):
+            raise ValueError("the pools do not fit the machines")
         capacity = [
             np.full(self.last, float(n)) for n in np.bincount(np.array([*self.pool.values()], int))
         ]
@@ -87,14 +89,17 @@ class _Tariff:
             *[None] * bool(problem.shifts),
         ]:
             self.rows[resource.name if resource else None] = len(capacity)
-            times, levels = zip(*self.hours.capacity(resource), strict=True)
-            capacity.append(self._steps(times, levels, self.down) * (1 + 1e-9))
+            times, units = zip(*self.hours.capacity(resource), strict=True)
+            capacity.append(self._steps(times, units, self.down) * (1 + 1e-9))
         stated = [self._steps(row["from"], row["price"], int) for row in witness["prices"]]
         prices = np.array(stated, float).reshape(-1, self.last)
         if len(prices) != len(capacity) or not (np.isfinite(prices).all() and (prices >= 0).all()):
             raise ValueError("the prices do not fit the problem, or one is negative")
         self.paid = np.pad(np.cumsum(prices, axis=1), ((0, 0), (1, 0)))
-        self.worth = float((prices * np.reshape(capacity, prices.shape)).sum())
+        levels = np.reshape(capacity, prices.shape)
+        self.worth = float((prices * levels).sum())
+        # Payments are differences of running totals, which lose digits to the highest price.
+        self.turnover = float(prices.sum(axis=1) @ levels.max(axis=1, initial=0.0))
 
     def _steps(self, times: Any, values: Any, as_tick: Any) -> Floats:
         steps = np.zeros(self.last)
@@ -103,7 +108,7 @@ class _Tariff:
         return steps
 
     def _whole(self, time: float) -> int:
-        return math.floor(min(time / self.tick + 1e-7, 2.0**50))
+        return math.floor(min(time / self.tick * (1 + NOISE), 2.0**50))
 
     def down(self, time: float) -> int:
         return min(max(self._whole(time), 0), self.last)
@@ -117,9 +122,9 @@ class _Tariff:
         flags = np.zeros(self.last + 1, bool)
         if self.problem.pauses:
             for opens, closes in windows:
-                flags[self.down(opens) : math.ceil(min(closes / self.tick - 1e-7, self.last))] = (
-                    True
-                )
+                flags[
+                    self.down(opens) : math.ceil(min(closes / self.tick * (1 - NOISE), self.last))
+                ] = True
             work = np.cumsum(flags) - flags
             return np.clip(np.searchsorted(work, work + length), starts, self.last)
         for opens, closes in windows:

@@ -13,6 +13,9 @@ from cpsched.problem.terms import Measure
 
 # Several times what the methods use, so that a forged grid cannot take forever.
 _MOST_CELLS, _MOST_TICKS = 4e7, 200_000
+# A time this near to a tick, as a share of itself, is on it. Whoever writes a witness chooses the
+# tick, so this must stay far inside the tolerance, whatever the tick is.
+NOISE = 1e-14
 
 
 class Quanta:
@@ -98,12 +101,12 @@ class Ticks:
         ):
             raise ValueError("its grid is out of range")
         ratios = corner_times(floors) / self.tick
-        self.exact = bool((np.abs(ratios - ratios.round()) <= 1e-13 * np.abs(ratios)).all())
+        self.exact = bool((np.abs(ratios - ratios.round()) <= NOISE / 2 * np.abs(ratios)).all())
         slop = (0 if optimum_at_corners(floors) else 1) if self.exact else 2
         self.early = np.arange(self.count + 1) * self.tick
         self.late = (np.arange(self.count + 1) + slop) * self.tick
 
     def down(self, time: Any) -> Any:
         """From 0 to one past the last tick."""
-        ratio = np.asarray(time) / self.tick * (1 + 1e-12)
+        ratio = np.asarray(time) / self.tick * (1 + NOISE)
         return np.floor(np.clip(ratio, 0, self.count + 1)).astype(np.int64)

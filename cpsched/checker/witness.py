@@ -21,6 +21,7 @@ from cpsched.problem.origin import earliest_origin, from_origin
 
 # The costs that go into the exact sums are computed in doubles. This share covers their error.
 _FORMULA_ERROR = 1e-12
+_LARGEST = 1e100
 _WITH_PRICES = {"capacity": capacity_bound, "sequences": sequence_bound, "prices": forest_bound}
 _WITH_PRICES |= {"envelopes": envelope_bound, "fluid": fluid_bound}
 _FOR_PLANTS = ("zero", "simple", "prices", "fluid")
@@ -30,6 +31,7 @@ _WITHOUT = {"zero": lambda _: 0.0, "simple": simple_bound, "subsets": subset_bou
 def recompute(problem: Problem, witness: Mapping[str, Any], expected: float = 0.0) -> float:
     """Raises ValueError if the witness does not fit. `expected` only sets the precision."""
     try:
+        _check_numbers(witness)
         bound = _recompute(problem, witness, expected if math.isfinite(expected) else 0.0)
     except (LookupError, TypeError, AttributeError, ArithmeticError) as error:
         raise ValueError(f"it is malformed ({error!r})") from None
@@ -38,14 +40,23 @@ def recompute(problem: Problem, witness: Mapping[str, Any], expected: float = 0.
     return bound
 
 
+def _check_numbers(part: Any) -> None:
+    """Products of such numbers cannot overflow to inf, which would read as infeasible."""
+    if isinstance(part, Mapping | list | tuple):
+        for item in part.values() if isinstance(part, Mapping) else part:
+            _check_numbers(item)
+    elif not (part in _WITH_PRICES or part in _WITHOUT or abs(part) < _LARGEST):
+        raise ValueError("a number in it is out of range")
+
+
 def _recompute(problem: Problem, witness: Mapping[str, Any], expected: float) -> float:
     grid, latest = witness.get("grid", {}), earliest_origin(problem)
-    if not 0 <= (origin := float(grid.get("origin", latest))) <= latest:
-        raise ValueError("its times count from after work can begin")
-    scale = CostScale(moved := from_origin(problem, origin))
+    if (origin := grid.get("origin", latest)) not in (0, latest):
+        raise ValueError("its times count neither from 0 nor from when work can begin")
+    scale = CostScale(moved := from_origin(problem, float(origin)))
     priced = witness["method"] in _WITH_PRICES
-    if not 1e-120 < (unit := float(grid.get("cost_unit", 1.0 if priced else scale.unit))) < 1e120:
-        raise ValueError("its unit of cost is out of range")
+    if (unit := grid.get("cost_unit", 1.0 if priced else scale.unit)) not in (1, scale.unit):
+        raise ValueError("its unit of cost is not the problem's")
     floors = Floors(Facts(in_cost_unit(moved, unit)))
     if floors.facts.is_plant and witness["method"] not in _FOR_PLANTS:
         raise ValueError("its method does not take the problem's shop rules")

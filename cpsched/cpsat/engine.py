@@ -19,8 +19,9 @@ from cpsched.cpsat.runner import OutOfTimeError, run
 from cpsched.cpsat.structure import Structure, model_size
 from cpsched.cpsat.tables import Precision, Tables
 from cpsched.numeric.costs import Costs
-from cpsched.numeric.domains import calendar_cut, first_ends, latest_completions, tick_domains
+from cpsched.numeric.domains import first_ends, latest_completions, tick_domains
 from cpsched.numeric.grid import Grid, optimum_on_ticks
+from cpsched.numeric.horizon import calendar_cut, relaxed_horizon
 from cpsched.numeric.shop import Ints, Plan
 from cpsched.numeric.timing import retimed
 from cpsched.problem.errors import CertificateError
@@ -45,11 +46,11 @@ def solve_intervals(board: Board, clock: Clock, effort: Effort, light: bool = Fa
     precision = Precision(first_error(board, value), anchors=(plan,) if plan else ())
     precision = replace(precision, samples=256) if light else precision
     ticks = 1e6 if optimum_on_ticks(costs) else 1e5
-    stale_rounds, stretch = 0, 1.0
+    stale_rounds, reach = 0, 0.0
     while clock.running and not board.closed and stale_rounds < 4:
         before = board.value, board.bound
         try:
-            attempt = Round(board, clock, precision, ticks, light=light, stretch=stretch)
+            attempt = Round(board, clock, precision, ticks, light=light, reach=reach)
             if not attempt.solve(effort):
                 return
             if not attempt.grid.exact and attempt.unusable:
@@ -61,7 +62,7 @@ def solve_intervals(board: Board, clock: Clock, effort: Effort, light: bool = Fa
         stale_rounds = stale_rounds + 1 if before == (board.value, board.bound) else 0
         precision = precision.refined(attempt.latest_plan)
         precision = replace(precision, error=min(precision.error, first_error(board, board.value)))
-        ticks, stretch = min(ticks * 16, _MOST_TICKS), stretch * (1 + attempt.unusable)
+        ticks, reach = min(ticks * 16, _MOST_TICKS), max(reach, attempt.reach)
 
 
 def prove_cap(board: Board, clock: Clock, cap: float, effort: Effort) -> None:
@@ -109,7 +110,8 @@ def model_objective(costs: Costs, plan: Plan, value: float) -> float:
 class Round:
     """One model of the plans that cost `cap` at most. A `safe` model yields plans, and no bound.
 
-    Nor does one that `proves` nothing, in which machines keep their names.
+    Nor does one that `proves` nothing, in which machines keep their names. Calendars are the true
+    ones until past `reach`, and past the end of the best plan.
     """
 
     def __init__(
@@ -121,7 +123,7 @@ class Round:
         safe: bool = False,
         cap: float = math.inf,
         light: bool = False,
-        stretch: float = 1.0,
+        reach: float = 0.0,
         proves: bool = True,
     ) -> None:
         self.board, self.clock, self.safe = board, clock, safe
@@ -130,10 +132,11 @@ class Round:
         self.capped, self.ceiling = cap < value, min(cap, value)
         room = self.ceiling + board.noise(self.ceiling)
         soonest, latest = board.completion_range
-        self._cut = cut = (
-            calendar_cut(costs, self.incumbent, stretch) if shop.is_plant else math.inf
-        )
-        horizon = max(costs.horizon, shop.horizon(cut)) if cut < math.inf else None
+        if self.incumbent is not None:
+            reach = max(reach, float(shop.ends(self.incumbent).max()))
+        is_known = self.incumbent is not None or reach > 0
+        self._cut = cut = calendar_cut(shop, max(reach, costs.quiet) if is_known else None)
+        horizon = costs.horizon if cut == math.inf else relaxed_horizon(shop, max(cut, costs.quiet))
         latest = np.minimum(latest, latest_completions(costs, room, horizon))
         if self.incumbent is not None and costs.may_wait:
             latest = np.maximum(latest, shop.completions(self.incumbent))
@@ -162,6 +165,7 @@ class Round:
         clock.charge(2e-5 * len(self.structure.model.proto.constraints))
         self.latest_plan: Plan | None = None
         self.unusable = False
+        self.reach = 0.0  # for the next round, if a solution went on past the cut
 
     def solve(self, effort: Effort) -> bool:
         """Whether the model was solved to its optimum."""
@@ -211,7 +215,9 @@ class Round:
         ):
             value = min(value, self.board.offer(rounded))
         self.unusable = value == math.inf or (not self.grid.exact and value > self.board.value)
-        self.unusable |= shop.ends(rounded).max() > self._cut
+        if shop.ends(rounded).max() > self._cut:
+            end = shop.ends(self.latest_plan or rounded).max()
+            self.unusable, self.reach = True, max(2 * self._cut, float(end))
 
     def _take_bound(self, whole: float) -> None:
         if not self.safe and math.isfinite(whole):

@@ -85,13 +85,12 @@ def evaluate(
     seed: int = 0,
     samples: int | None = None,
     with_jobs: bool = True,
-    convolves: bool = True,
 ) -> Evaluation:
     """Check and value a schedule. By default a simulation runs until it is precise to 0.3 %."""
     moved, steps, violations = checked_steps(problem, schedule)
     if violations:
         return Evaluation(violations)
-    valuation, origin = Valuation(moved, steps, seed, convolves), origin_between(problem, moved)
+    valuation, origin = Valuation(moved, steps, seed), origin_between(problem, moved)
     promised = [i for i in valuation.last_steps if problem.jobs[i].service_level is not None]
     uncertain_promise = any(Measure.TARDY not in valuation.exact_jobs[i] for i in promised)
     details_need_samples = with_jobs and (

@@ -7,7 +7,7 @@ from cpsched.evaluation.rules.hours import closed_violations, shift_violations
 from cpsched.evaluation.steps import Step
 from cpsched.problem.data import Job, Mode, Operation, Problem
 from cpsched.problem.length import NO_TIME
-from cpsched.problem.open_time import hours_of, settled_time
+from cpsched.problem.open_time import hours_of
 from cpsched.problem.rules.precedences import required_jobs
 from cpsched.problem.schedule import Entry
 
@@ -52,7 +52,7 @@ def _misfit(problem: Problem, job: Job, step: Operation) -> str | None:
         hours = hours_of(problem).of(way, length > 0)
         room = float(hours.before[-1]) if problem.pauses else hours.longest
         closes = hours.windows[-1][1] if hours.windows else 0.0
-        endless = problem.pauses and problem.has_timetables and closes > settled_time(problem)
+        endless = problem.pauses and hours_of(problem).repeats(hours)
         if endless or length <= room + 3 * problem.tolerance.of_row(
             closes if closes < math.inf else 0.0
         ):

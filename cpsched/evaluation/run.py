@@ -26,7 +26,8 @@ class Wait(NamedTuple):
 class Run:
     """`groups` has the steps so that each waits only for its own group and earlier ones.
 
-    A group has several steps only where jobs swap blocking machines.
+    A group has several steps only where jobs swap blocking machines, or where operations that take
+    no time wait for one another. Such steps start together.
     """
 
     def __init__(self, problem: Problem, steps: list[Step]) -> None:
@@ -75,10 +76,19 @@ class Run:
         return csgraph.connected_components(graph, connection="strong")[1].tolist()
 
     def _break_circles(self) -> None:
-        """A lag that would make steps wait for one another gives way to the planned start."""
+        """A lag that would make steps wait for one another gives way to the planned start.
+
+        A start that must follow an end never gives way: the bounds count on that.
+        """
         circle = self._circles()
         for index, waits in enumerate(self.others):
-            kept = [w for w in waits if w.source < index or circle[w.source] != circle[index]]
+            kept = [
+                wait
+                for wait in waits
+                if wait.source < index
+                or circle[wait.source] != circle[index]
+                or (wait.from_end and not wait.to_end and wait.lag >= 0)
+            ]
             if len(kept) < len(waits):
                 self.others[index], self.floors[index] = kept, self.steps[index].entry.start
         circle, members = self._circles(), dict[int, list[int]]()

@@ -35,6 +35,13 @@ class Scenarios:
     size: int
     _factors: dict[Factor, Floats | float] = field(default_factory=dict)
 
+    def running_time(self, step: Step) -> Any:
+        """The part of a step's work in which its units leave. Factors and repairs stretch it as
+        they do the rest."""
+        units, fixed = self._units_and_fixed(step)
+        share = units / np.maximum(units + fixed, 1e-300)
+        return share * self._disturbed(step, units + fixed)
+
     def draw(self, time: Distribution, count: int, *stream: int) -> Floats | float:
         if time.variance == 0:
             return time.mean * count
@@ -75,17 +82,21 @@ class Scenarios:
                 if not awaited[index]:
                     del times[index]
 
-    def _setup_and_work(self, step: Step) -> tuple[Any, Any]:
+    def _units_and_fixed(self, step: Step) -> tuple[Any, Any]:
         """Negative draws count as 0."""
         stream, length = (step.job_index, step.entry.operation), step.length
-        work = np.maximum(self.draw(length.unit, length.draws, _DURATION, *stream), 0.0)
-        if length.fixed.mean or length.fixed.variance:
-            work = work + np.maximum(self.draw(length.fixed, 1, _FIXED, *stream), 0.0)
-        if length.is_disturbed:
-            work = length.disturbed(
-                work + np.zeros(self.size), self._factor, self._stream(_REPAIRS, *stream)
-            )
-        return self.setup(step), work
+        units = np.maximum(self.draw(length.unit, length.draws, _DURATION, *stream), 0.0)
+        return units, np.maximum(self.draw(length.fixed, 1, _FIXED, *stream), 0.0)
+
+    def _disturbed(self, step: Step, work: Any) -> Any:
+        if not step.length.is_disturbed:
+            return work
+        repairs = self._stream(_REPAIRS, step.job_index, step.entry.operation)
+        return step.length.disturbed(work + np.zeros(self.size), self._factor, repairs)
+
+    def _setup_and_work(self, step: Step) -> tuple[Any, Any]:
+        units, fixed = self._units_and_fixed(step)
+        return self.setup(step), self._disturbed(step, units + fixed if np.any(fixed) else units)
 
     def _timed(
         self, run: Run, index: int, times: Times, setup: Any, work: Any

@@ -40,11 +40,14 @@ JobMeasures = dict[Measure, float]
 _MAXIMA = (Measure.MAKESPAN, Measure.MAX_TARDINESS)
 
 
-def _completion_measures(problem: Problem, step: Step, end: Any) -> dict[Measure, Any]:
+def _completion_measures(
+    problem: Problem, step: Step, end: Any, run: Any = None
+) -> dict[Measure, Any]:
+    """`run` is the time in which the units leave, by default its mean."""
     if problem.batch_completion == "unit":
         # Units leave the last operation evenly spaced, so on average before the batch does.
         quantity = step.job.quantity
-        end = end - step.length.run * (quantity - 1) / (2 * quantity)
+        end = end - (step.length.run if run is None else run) * (quantity - 1) / (2 * quantity)
     return {Measure.COMPLETION: end, Measure.FLOW_TIME: end - step.job.release}
 
 
@@ -246,10 +249,13 @@ class Valuation:
             np.maximum(maxima[Measure.MAKESPAN], end, out=maxima[Measure.MAKESPAN])
             worst = maxima[Measure.MAX_TARDINESS]
             np.maximum(worst, step.job.weight * values[Measure.TARDINESS], out=worst)
-            exact, own = (
-                self.exact_jobs[step.job_index],
-                values | _completion_measures(self.problem, step, end),
+            # A tail picks out the outcomes with long runs, so each needs its own and not the mean.
+            has_lead = (
+                outcomes and self.problem.batch_completion == "unit" and step.job.quantity > 1
             )
+            run = scenarios.running_time(step) if has_lead else None
+            own = values | _completion_measures(self.problem, step, end, run)
+            exact = self.exact_jobs[step.job_index]
             for name, outcome in outcomes.items():
                 if (term := self._terms[name]).measure in own:
                     outcome += term.job_weight(self.problem, step.job) * own[term.measure]

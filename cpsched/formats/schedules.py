@@ -17,7 +17,7 @@ from cpsched.numeric.sequencing import timed_sequences
 from cpsched.problem import fields
 from cpsched.problem.data import Problem
 from cpsched.problem.errors import InputError, located, shown
-from cpsched.problem.open_time import hours_of
+from cpsched.problem.open_time import end_of_work
 from cpsched.problem.past.matching import Matching, step_named
 from cpsched.problem.schedule import Schedule, parse_schedule
 from cpsched.solving.result import RESULT_FORMAT, Result, parse_result
@@ -188,9 +188,5 @@ def _mean_end(problem: Problem, row: dict[str, Any]) -> float:
                 length = problem.length(job, operation, way).mean
                 if not problem.pauses:
                     return float(row["start"] + length)
-                return float(
-                    hours_of(problem, row["start"], run=True)
-                    .of(way, True)
-                    .after(row["start"], length)
-                )
+                return float(end_of_work(problem, way, row["start"], length))
     return float(row["start"])

@@ -13,6 +13,7 @@ import numpy as np
 from cpsched.evaluation.alone import expected_floor, jensen_holds, terms_with_floors
 from cpsched.evaluation.closed_form import sum_family
 from cpsched.evaluation.lateness import Completion, first_time, tardiness_moments
+from cpsched.numeric.horizon import horizon
 from cpsched.numeric.network import network_of
 from cpsched.numeric.options import options_of
 from cpsched.numeric.shop import Plan, Shop
@@ -339,9 +340,15 @@ class Costs:
             far += 7 * math.sqrt(far / self.noise.parameter) + 25 / self.noise.parameter
         return far * 1.001 + 1e-6
 
+    @property
+    def quiet(self) -> float:
+        """After this time, waiting on purpose gains nothing."""
+        return self.settled if self.may_wait else 0.0
+
     @cached_property
     def horizon(self) -> float:
-        return self.shop.horizon(self.settled if self.may_wait else 0.0)
+        """Some optimum ends by then. With timetables it is only a scale: see `relaxed_horizon`."""
+        return horizon(self.shop, self.quiet)
 
     @cached_property
     def credits(self) -> Floats:

@@ -7,18 +7,15 @@ import numpy as np
 from cpsched.numeric.costs import Costs
 from cpsched.numeric.grid import Grid
 from cpsched.numeric.network import network_of
-from cpsched.numeric.shop import Ints, Plan
+from cpsched.numeric.shop import Ints
 from cpsched.problem.distributions import Floats
-from cpsched.problem.open_time import hours_of, settled_time, week_of
 from cpsched.problem.terms import Measure
 
 
-def latest_completions(costs: Costs, ceiling: float, horizon: float | None = None) -> Floats:
+def latest_completions(costs: Costs, ceiling: float, horizon: float) -> Floats:
     """A job that ends later costs more than `ceiling` leaves after the least of all others."""
     shop = costs.shop
-    latest: Floats = np.minimum(
-        np.minimum(costs.latest, horizon or costs.horizon), shop.closing_times
-    )
+    latest: Floats = np.minimum(np.minimum(costs.latest, horizon), shop.closing_times)
     least = costs.least_job_costs
     if not math.isfinite(ceiling) or not np.isfinite(least).all():
         return latest
@@ -63,16 +60,13 @@ def first_ends(costs: Costs, grid: Grid, earliest: Ints) -> Ints:
     return ends
 
 
-def calendar_cut(costs: Costs, incumbent: Plan | None, stretch: float = 1.0) -> float:
-    """The time up to which a plant's model has its calendars. Any time gives a relaxation."""
-    shop, problem = costs.shop, costs.shop.problem
-    if not (problem.pauses or problem.has_timetables):
+def cost_beyond(costs: Costs, time: float) -> float:
+    """A floor under the cost of any plan in which some job ends after `time`."""
+    least, jobs = costs.least_job_costs, np.arange(costs.shop.job_count)
+    if not np.isfinite(least).all():
         return math.inf
-    if incumbent is not None:
-        cut = 1.2 * float(shop.ends(incumbent).max()) + shop.typical_duration
-    elif problem.has_timetables:
-        cut = max(settled_time(problem), shop.horizon(0.0)) + week_of(problem)
-    else:
-        return math.inf
-    cut = max(cut, costs.settled if costs.may_wait else 0.0) * stretch
-    return min(cut, hours_of(problem).until - 2 * week_of(problem))
+    extra = np.maximum([costs.floor_from(job, time) for job in jobs.tolist()] - least, 0.0)
+    extra += costs.overall[Measure.MAKESPAN] * time
+    extra += costs.overall[Measure.MAX_TARDINESS] * costs.weighted_tardiness(jobs, time)
+    extra[costs.shop.closing_times < time] = math.inf
+    return float(costs.constant - costs.credits.max(axis=1).sum() + least.sum() + extra.min())

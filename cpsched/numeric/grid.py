@@ -21,6 +21,11 @@ from cpsched.problem.open_time import plant_times
 from cpsched.problem.terms import Measure
 
 NEVER = 2**60
+# A time this near to a tick, as a share of itself, is on it. That must stay within the tolerance
+# however long a tick is, or a job that is just on time would be charged as late.
+_NOISE = 1e-14
+# Where all times are on ticks, nothing is just off one, and long sums may have lost more digits.
+_NOISE_ON_TICKS = 1e-12
 
 
 def common_unit(values: Iterable[float]) -> float | None:
@@ -90,13 +95,13 @@ class Grid:
         return cls(unit / math.floor(min(unit / finest, 1e9)), True, 1)
 
     def down(self, time: Any) -> Any:
-        """Times as ticks, forgiving rounding noise. inf becomes NEVER."""
-        return np.floor(np.clip(np.asarray(time) / self.tick + 1e-7, -NEVER, NEVER)).astype(
-            np.int64
-        )
+        """Times as ticks, forgiving the noise of floats. inf becomes NEVER."""
+        ticks = np.clip(np.asarray(time) / self.tick, -NEVER, NEVER)
+        noise = _NOISE_ON_TICKS if self.exact else _NOISE
+        return np.clip(np.floor(ticks + noise * np.abs(ticks)), -NEVER, NEVER).astype(np.int64)
 
     def up(self, time: Any) -> Any:
-        return np.ceil(np.clip(np.asarray(time) / self.tick - 1e-7, -NEVER, NEVER)).astype(np.int64)
+        return -self.down(-np.asarray(time))
 
     def around(self, time: float, slack: float) -> tuple[int, int]:
         """The first and last tick that stand for times within `slack` of `time`."""

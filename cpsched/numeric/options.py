@@ -9,7 +9,7 @@ from cpsched.numeric.shop import Ints, Plan, Shop
 from cpsched.problem.data import Mode
 from cpsched.problem.distributions import Floats
 from cpsched.problem.length import NO_TIME
-from cpsched.problem.open_time import OpenTime, Steps, hours_of
+from cpsched.problem.open_time import OpenTime, Steps
 from cpsched.problem.windows import ALWAYS
 
 Demand = tuple[tuple[int, float], ...]  # amounts of renewable resources
@@ -21,7 +21,7 @@ class Options:
 
     def __init__(self, shop: Shop) -> None:
         self.shop, problem = shop, shop.problem
-        self._hours = hours_of(problem)
+        self._hours = shop.hours
         self.renewables = [r for r in problem.resources if r.stock is None]
         self._numbers = {resource.name: number for number, resource in enumerate(self.renewables)}
         self._calendars = {ALWAYS: 0}

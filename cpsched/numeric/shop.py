@@ -15,7 +15,7 @@ from cpsched.problem.data import Job, Operation, Problem
 from cpsched.problem.distributions import Distribution, Floats
 from cpsched.problem.errors import InputError
 from cpsched.problem.features import FORMAT_1, used_by
-from cpsched.problem.open_time import end_of_started
+from cpsched.problem.open_time import end_of_started, hours_of
 from cpsched.problem.origin import from_origin
 from cpsched.problem.schedule import Entry, Schedule, in_mode
 from cpsched.problem.windows import ALWAYS, Window, merge_windows
@@ -43,7 +43,8 @@ class Shop:
     arrays have one more column for that. Of several modes on a machine they have the shortest.
     """
 
-    def __init__(self, problem: Problem, as_plant: bool = False) -> None:
+    def __init__(self, problem: Problem, as_plant: bool = False, until: float = 0.0) -> None:
+        """Timetables are written out past `until`, and past any good plan."""
         self.stated, self.origin, self.cost_unit, self._offset = problem, 0.0, 1.0, 0.0
         if problem.origin is None:
             scale = CostScale(moved := from_origin(problem))
@@ -54,7 +55,7 @@ class Shop:
             )
             problem = in_cost_unit(moved, scale.unit)
         self.problem, self.tolerance = problem, problem.tolerance
-        self.features = used_by(problem)
+        self.features, self.hours = used_by(problem), hours_of(problem, until)
         self.is_plant = as_plant or bool(self.features - FORMAT_1)
         self.memo: dict[object, Any] = {}  # for what other modules derive from it
         jobs = problem.jobs
@@ -281,24 +282,6 @@ class Shop:
     @cached_property
     def typical_duration(self) -> float:
         return float(self.shortest.mean()) or 1.0
-
-    def horizon(self, settled: float) -> float:
-        """Some optimum ends by this time, if waiting gains nothing after time `settled`.
-
-        With timetables that holds only if they stay open from `settled` on.
-        """
-        opening = [windows[-1][0] for windows in self.windows if windows]
-        opening += [r.available[-1][0] for r in self.problem.resources if r.available]
-        opening += [
-            h.down[-1][1] for h in (*self.problem.machines, *self.problem.resources) if h.down
-        ]
-        opening += [shift.start for shift in self.problem.shifts]
-        opening += [start for _, start in self.previous.values()]
-        quiet = max(settled, float(self.release.max()), *opening, 0.0)
-        if self.is_plant:
-            history = (self.release + self.shortest)[self.started]
-            return float(history.max(initial=quiet)) + self.problem.serial_time
-        return quiet + float((self.longest + self.longest_setup).sum())
 
     def ends(self, plan: Plan) -> Floats:
         if plan.end is not None:

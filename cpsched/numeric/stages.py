@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from cpsched.numeric.decoder.plant import plant_of
+from cpsched.numeric.horizon import horizon
 from cpsched.numeric.shop import Ints, Plan, Shop
 from cpsched.numeric.timing import settle
 
@@ -35,7 +36,7 @@ def moves_as_one(shop: Shop) -> bool:
     plant = plant_of(shop)
     least, most = (by_stage(shop, waits)[:, 1:] for waits in (plant.min_wait, plant.max_wait))
     # A job can be passed while it waits, and by one that takes no time.
-    solid = not most.any() and shop.shortest.min() > 1e3 * shop.tolerance.at(shop.horizon(0.0))
+    solid = not most.any() and shop.shortest.min() > 1e3 * shop.tolerance.at(horizon(shop))
     return bool((least == most).all() and (solid or shop.problem.permutation or not most.size))
 
 

@@ -86,8 +86,9 @@ class Operation:
     min_wait: float = 0.0
     max_wait: float | None = None
     factor: str | None = None
-    step: str | None = None  # this and `name` are the user's labels
-    name: str | None = None
+    # The user's labels. They are not in the fingerprint, and do not count for equality.
+    step: str | None = field(default=None, compare=False)
+    name: str | None = field(default=None, compare=False)
 
     @classmethod
     def of_modes(cls, modes: tuple[Mode, ...]) -> "Operation":
@@ -137,9 +138,9 @@ class Job:
     rejection_cost: float | None = None
     due_from: float | None = None
     factor: str | None = None
-    id: str | None = None  # these three are labels too
-    title: str | None = None
-    part: str | None = None
+    id: str | None = field(default=None, compare=False)  # these three are labels too
+    title: str | None = field(default=None, compare=False)
+    part: str | None = field(default=None, compare=False)
 
     @property
     def arrival(self) -> float:
@@ -217,10 +218,10 @@ class Problem:
     breaks: Literal["fit", "pause"] = "fit"
     factors: tuple[Factor, ...] = ()
     risk_level: float = DEFAULT_RISK_LEVEL
-    time_unit: str | None = None  # a label, where there is no calendar
+    time_unit: str | None = field(default=None, compare=False)  # a label, without a calendar
     # No document has these three. `origin` is what `from_origin` took off all times.
     origin: float | None = None
-    legacy: bool = False  # read as version 0.1 did, to verify its results
+    legacy: bool = False  # read as the first release did, to verify its results
     reading: Reading = field(default_factory=Reading, compare=False)
 
     def __repr__(self) -> str:
@@ -346,7 +347,7 @@ class Problem:
         starts = [shift.start for shift in self.shifts]
         ends = [self.tolerance.past(shift.end) for shift in self.shifts]
         steps: list[tuple[float, int]] = []
-        for time in sorted({0.0, *starts, *ends}):
+        for time in sorted({0.0, *starts, *ends} - {math.inf}):
             present = self.shifts[bisect.bisect(ends, time) : bisect.bisect(starts, time)]
             capacity = max((shift.capacity for shift in present), default=0)
             if not steps or steps[-1][1] != capacity:

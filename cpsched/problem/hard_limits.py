@@ -1,12 +1,12 @@
 """The limits that can make a problem infeasible, as a conflict lists them."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, TypeVar
 
 from cpsched.problem.data import Job, Machine, Problem, Resource, Shift
-from cpsched.problem.open_time import settled_time, week_of
 from cpsched.problem.rules.precedences import in_words
 
 Limit = dict[str, Any]
@@ -178,20 +178,7 @@ def _shifts_kept(problem: Problem, kept: Kept) -> tuple[Shift, ...]:
         for shift in problem.shifts
     ]
     if shifts and ("outside_shifts",) not in kept:
-        edges = [Shift(0, 0, 0), *shifts, Shift(_time_enough(problem), 0, 0)]
+        edges = [Shift(0, 0, 0), *shifts, Shift(math.inf, math.inf, 0)]
         gaps = [Shift(a.end, b.start, unlimited) for a, b in itertools.pairwise(edges)]
         shifts = sorted([*shifts, *(g for g in gaps if g.start < g.end)], key=lambda s: s.start)
     return tuple(shifts)
-
-
-def _time_enough(problem: Problem) -> float:
-    """Every job fits, one after another, between the last fixed time and this one."""
-    weeks = week_of(problem) * (problem.has_timetables * (1 + sum(1 for _ in problem.operations())))
-    return float(
-        round(
-            settled_time(problem)
-            + problem.serial_time * (1 + 6 * problem.has_timetables)
-            + weeks
-            + 2
-        )
-    )

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections import Counter
 from datetime import datetime, timedelta
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,15 @@ from cpsched.problem import limits
 from cpsched.problem.data import Machine, Mode, Problem, Resource, Timetable
 from cpsched.problem.dates import UNIT_SECONDS, changes_clocks, time_of
 from cpsched.problem.rules.hours import DAY_SECONDS
+from cpsched.problem.terms import waiting_may_pay
 from cpsched.problem.tolerance import Tolerance
 from cpsched.problem.windows import ALWAYS, Windows, common_windows, merge_windows, outside
 
 Steps = list[tuple[float, float]]  # (time, capacity from then on), from time 0
 _WEEK_SECONDS = 7 * DAY_SECONDS
+# Timetables are written out for so many weeks of work at most: a century.
+_MOST_WORKING_WEEKS = 5200
+# An operation may have to wait a week for its turn. In a large shop most wait at the same time.
 _MOST_SPARE_WEEKS = 520
 
 
@@ -96,6 +100,15 @@ class Hours:
         self._distinct: dict[Windows, OpenTime] = {}
         self._written: dict[tuple[str, float | None], Steps] = {}
 
+    @property
+    def known_until(self) -> float:
+        """A calendar that opens at all in a week, opens again between this time and `until`."""
+        return self.until - 2 * week_of(self.problem)
+
+    def repeats(self, hours: OpenTime) -> bool:
+        """Whether these hours open again every week, after the last that is written out."""
+        return bool(hours.windows) and self.known_until < hours.windows[-1][1] < math.inf
+
     def _timetable(self, name: str, usual: float | None) -> Steps:
         if (name, usual) not in self._written:
             timetable = self.problem.timetable_named[name]
@@ -116,6 +129,8 @@ class Hours:
             usual = holder.capacity if isinstance(holder, Resource) else None
             steps = itertools.pairwise(self._timetable(holder.timetable, usual))
             windows = merge_windows((begin, end) for (begin, some), (end, _) in steps if some)
+            if windows and windows[-1][0] <= self.known_until and windows[-1][1] >= self.until:
+                windows = (*windows[:-1], (windows[-1][0], math.inf))  # it never closes
         windows = self._lasting(windows)
         return common_windows(windows, outside(holder.down)) if holder.down else windows
 
@@ -231,7 +246,7 @@ def settled_time(problem: Problem) -> float:
     holders = (*problem.machines, *problem.resources)
     times = [problem.now, *(job.release for job in problem.jobs)]
     times += [windows[-1][1] for h in holders for windows in (h.available, h.down) if windows]
-    times += [shift.end for shift in problem.shifts]
+    times += [shift.end if shift.end < math.inf else shift.start for shift in problem.shifts]
     if problem.calendar:
         first = datetime.fromisoformat(problem.calendar.start).date()
         dates = (timetable.closed[-1] for timetable in problem.timetables if timetable.closed)
@@ -239,19 +254,45 @@ def settled_time(problem: Problem) -> float:
     return max(times)
 
 
-def _weeks_enough(problem: Problem) -> float:
-    """For the work to be done one operation after another, even in the shortest week."""
-    hours = min(
-        max((e.closes - e.opens - 1) % DAY_SECONDS * len(e.days) for e in timetable.week)
-        for timetable in problem.timetables
-    )
-    work = problem.serial_time * _WEEK_SECONDS / max(hours, 3600)
-    dues = (
-        job.due.mean for job in problem.jobs if job.due and "earliness" in str(problem.objective)
-    )
-    spare = min(sum(len(job.operations) for job in problem.jobs), _MOST_SPARE_WEEKS) + 8
+def _working_weeks(problem: Problem, settled: int) -> float:
+    """What the operations take one after another, each in the hours that its machine and its
+    resources have in common. Week number `settled` is like all later ones."""
+    week = week_of(problem)
+    hours, begin, total = Hours(problem, (settled + 4) * week, False), (settled + 1) * week, 0.0
+
+    @cache
+    def usual_week(own: OpenTime) -> list[float]:
+        return [b - a for a, b in own.windows if begin <= a < begin + week and hours.repeats(own)]
+
+    setup = max((setup.duration.mean for setup in problem.setups), default=0.0)
+    for job in problem.jobs:
+        for step in job.operations:
+            weeks = [0.0]
+            for _, way in step.ways():
+                length = problem.length(job, step, way).mean
+                windows = usual_week(hours.of(way, length > 0))
+                if problem.pauses and windows:
+                    weeks.append((length + setup) / sum(windows))
+                elif length and (
+                    turns := sum(problem.tolerance.past(w) // length for w in windows)
+                ):
+                    weeks.append(1 / turns)
+            total += max(weeks)
+    return total + problem.serial_time / week
+
+
+def _weeks_to_write(problem: Problem) -> int:
+    """Enough for a search to find good plans. No proof rests on there being none that is later."""
+    week, operations = week_of(problem), list(problem.operations())
+    settled = math.ceil(settled_time(problem) / week)
+    dates = [step.previous[1] for step in operations if step.previous]
+    dates += [job.due.mean for job in problem.jobs if job.due and waiting_may_pay(problem)]
+    busiest = max(sum(len(entry.days) for entry in own.week) for own in problem.timetables)
+    most = min(_MOST_WORKING_WEEKS, limits.WINDOWS / (4 * busiest))
+    work = min(1.5 * _working_weeks(problem, settled), most)
+    spare = min(len(operations), _MOST_SPARE_WEEKS) + 8
     spare += 53 * changes_clocks(problem.calendar)  # so that the year's longest night is among them
-    return (max([settled_time(problem), *dues]) + 1.5 * work) / week_of(problem) + spare
+    return math.ceil(max(settled, max(dates, default=0.0) / week) + work + spare)
 
 
 def hours_of(problem: Problem, until: float = 0.0, run: bool = False) -> Hours:
@@ -259,7 +300,7 @@ def hours_of(problem: Problem, until: float = 0.0, run: bool = False) -> Hours:
     weeks = 0
     if problem.has_timetables:
         if "weeks" not in problem.memo:
-            problem.memo["weeks"] = math.ceil(_weeks_enough(problem))
+            problem.memo["weeks"] = _weeks_to_write(problem)
         weeks = problem.memo["weeks"]
         while weeks * week_of(problem) < min(1.2 * until, 1e200):
             weeks *= 2
@@ -269,11 +310,17 @@ def hours_of(problem: Problem, until: float = 0.0, run: bool = False) -> Hours:
     return hours
 
 
+def end_of_work(problem: Problem, way: Mode, start: float, length: Any) -> Any:
+    """Of work that pauses. Timetables are written out for as long as it takes."""
+    hours = hours_of(problem, start, run=True)
+    while np.max(end := hours.of(way, True).after(start, length)) > hours.known_until:
+        hours = hours_of(problem, hours.until, run=True)
+    return end
+
+
 def end_of_started(problem: Problem, way: Mode, start: Any, length: Any) -> Any:
     """The duration of work that has started includes its pauses up to `now`."""
     left = start + length - problem.now
     if not problem.pauses:
         return start + length
-    return np.where(
-        left > 0, hours_of(problem, run=True).of(way, True).after(problem.now, left), start + length
-    )
+    return np.where(left > 0, end_of_work(problem, way, problem.now, left), start + length)

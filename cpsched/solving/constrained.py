@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from cpsched.board import Board
-from cpsched.cpsat.custom.engine import ConstrainedEngine
-from cpsched.cpsat.custom.model import drops_idle_time
+from cpsched.cpsat.custom.engine import MOST_WIDENING, ConstrainedEngine
+from cpsched.cpsat.custom.model import drops_idle_time, measured
 from cpsched.cpsat.custom.view import Constraint
 from cpsched.evaluation.evaluator import Evaluation, checked_steps
-from cpsched.numeric.shop import Plan
+from cpsched.numeric.costs import Costs
+from cpsched.numeric.shop import Plan, Shop
 from cpsched.numeric.timing import retimed
 from cpsched.problem.data import Problem
 from cpsched.problem.schedule import Schedule
@@ -27,15 +28,20 @@ _IDLE_DROPPED = (
     "The plan has idle time that a constraint asks for. With random durations the figures assume "
     "that each operation starts as soon as it can, so the constraint holds in the plan only."
 )
+_HORIZON = (
+    "No schedule that ends by time {:.10g} {}. A later one was not ruled out: a deadline for every "
+    "job would settle that."
+)
 
 
 class ConstrainedSearch(Search):
     def __init__(
         self, problem: Problem, settings: Settings, clock: Clock, constraints: Sequence[Constraint]
     ) -> None:
-        super().__init__(problem, settings, clock)
+        ruler = measured(Costs(Shop(problem)), constraints)
+        super().__init__(problem, settings, clock, until=MOST_WIDENING * ruler.horizon)
         self.simulated = self.board.step = None  # a constraint can put the optimum anywhere
-        self.engine = ConstrainedEngine(self.board, constraints, self.effort)
+        self.engine = ConstrainedEngine(self.board, constraints, ruler, self.effort)
         self._names = [str(getattr(rule, "__name__", type(rule).__name__)) for rule in constraints]
         self._suggestions: list[Plan] = []
         self._own_cost = 0.0
@@ -78,6 +84,9 @@ class ConstrainedSearch(Search):
     def _completed(self, result: Result) -> Result:
         shop, ruler = self.costs.shop, self.engine.ruler
         notes = ruler.notes() + [_IDLE_DROPPED] * self._has_idle_time_that_runs_drop()
+        if self.engine.settled_until and not self.board.closed:
+            finding = "is better" if result.has_schedule else "keeps the constraints"
+            notes.append(_HORIZON.format(self.engine.settled_until + shop.origin, finding))
         added = {"names": self._names, "tick": ruler.grid.tick}
         added["horizon"] = ruler.horizon + shop.origin
         added["cost"] = self._own_cost if result.has_schedule else 0.0

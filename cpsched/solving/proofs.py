@@ -1,4 +1,4 @@
-"""A result's account of its bound, and second opinions on infeasibility."""
+"""A result's account of its bound, and second opinions on it."""
 
 import hashlib
 import json
@@ -15,7 +15,7 @@ from cpsched.solving.settings import Settings
 if TYPE_CHECKING:
     from cpsched.cpsat.plain.opinion import Opinion
 
-# The version of the rule for tolerance. Results of cpsched 0.1 have none.
+# The version of the rule for tolerance. Results of the first release have none.
 TOLERANCE_RULE = 1
 WITHOUT_SOLVER = "by a reason that needs no solver"
 
@@ -47,10 +47,12 @@ def plainly_infeasible(problem: Problem, witness: dict[str, Any] | None = None) 
     return recompute(problem, witness or {"method": "simple"}) == math.inf
 
 
-def ask_again(problem: Problem, claimed: float, clock: Clock, settings: Settings) -> "Opinion":
+def ask_again(
+    problem: Problem, claimed: float, clock: Clock, settings: Settings, brief: bool = False
+) -> "Opinion":
     from cpsched.cpsat.parameters import Effort
     from cpsched.cpsat.plain.opinion import Opinion, second_opinion
 
     if claimed == math.inf and plainly_infeasible(problem):
         return Opinion(WITHOUT_SOLVER)
-    return second_opinion(problem, claimed, clock, Effort(settings.workers, settings.seed))
+    return second_opinion(problem, claimed, clock, Effort(settings.workers, settings.seed), brief)

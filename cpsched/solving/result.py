@@ -20,7 +20,7 @@ RESULT_FORMAT = "cpsched-result/1"
 STATUSES = ("optimal", "feasible", "infeasible", "unknown")
 _FIGURES = ("objective", "lower_bound", "gap", "model_objective")
 _OBJECTS = ("evaluation", "terms", "proof", "settings", "options")
-_OPTIONAL_OBJECTS = ("statistical_bound", "conflict", "overtime", "constraints")
+_OPTIONAL_OBJECTS = ("statistical_bound", "conflict", "overtime", "constraints", "versions")
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -59,6 +59,7 @@ class Result:
     rejected: tuple[str, ...] = field(default=(), repr=False)  # the optional jobs left out
     # For each greatest wait or lag, the chance that a run breaks it.
     limit_risks: tuple[dict[str, Any], ...] = field(default=(), repr=False)
+    versions: dict[str, str] = field(default_factory=dict, repr=False)  # of what made it
 
     @property
     def has_schedule(self) -> bool:

@@ -22,6 +22,7 @@ from cpsched.problem.origin import from_origin
 from cpsched.problem.schedule import Schedule
 from cpsched.runtime.clock import Clock
 from cpsched.runtime.ledger import Ledger
+from cpsched.runtime.versions import versions
 from cpsched.solving.expectation import SimulatedSearch
 from cpsched.solving.first_plans import construct
 from cpsched.solving.judge import judge_for
@@ -34,10 +35,13 @@ _MOST_HISTORY = 400
 
 
 class Search:
-    def __init__(self, problem: Problem, settings: Settings, clock: Clock) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, clock: Clock, until: float = 0.0
+    ) -> None:
+        """Timetables are written out past `until`."""
         self.problem, self.settings, self.clock = problem, settings, clock
         self._began = time.monotonic() - (0.0 if clock.by_work else clock.elapsed)
-        self.costs = Costs(Shop(problem))
+        self.costs = Costs(Shop(problem, until=until))
         self.effort = Effort(settings.workers, settings.seed)
         self.history: list[dict[str, Any]] = []
         self.ledger = Ledger()
@@ -143,6 +147,7 @@ class Search:
             settings=asdict(self.settings),
             fingerprint=self._fingerprint,
             problem=self.problem,
+            versions=dict(versions()),
         )
         if winner:
             result = self._with_schedule(result, bound, *winner)

@@ -5,12 +5,14 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from cpsched.board import SOLVER_PROOFS
 from cpsched.cpsat.custom.view import Constraint
 from cpsched.evaluation.evaluator import checked_steps
+from cpsched.numeric.horizon import horizon
 from cpsched.numeric.shop import Shop
 from cpsched.problem.data import Problem
 from cpsched.problem.errors import CertificateError, InputError, warnings_first
@@ -22,8 +24,15 @@ from cpsched.solving.result import Result
 from cpsched.solving.search import Search
 from cpsched.solving.settings import Settings, limit_after
 
+if TYPE_CHECKING:
+    from cpsched.cpsat.plain.opinion import Opinion
+
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 0.4
+# The plain model seldom decides anything about more operations in so short a time.
+_MOST_CHALLENGED = 60
+# It gets this share of what the proof took, within these limits, so quick solves stay quick.
+_CHALLENGE_SHARE, _CHALLENGE_SECONDS = 0.2, (0.1, 1.0)
 _ONE_PROOF = (
     "That there is no schedule rests on one proof: a second model did not confirm it in the time "
     "given. verify --reprove tries again."
@@ -60,12 +69,14 @@ def solve(
         search.resume(warm_start)
     watcher = _Watcher(search, on_progress, on_improvement)
     try:
-        interrupted = _supervise(search.run, clock, watcher.look, search.rules_tried)
+        interrupted = _supervise(search.run, clock, watcher.look, search.rules_tried.is_set)
         result = search.result()
         if result.status == "infeasible" and interrupted:
             result = sealed(_with_opinion(result, None))
         elif result.status == "infeasible":
             result, interrupted = _explained(result, search)
+        elif not (interrupted or constraints) and _is_small_and_trusted(result, search):
+            result, interrupted = _challenged(result, search)
     except CertificateError as error:
         clock.stop()
         error.result = search.without_bound()
@@ -82,7 +93,7 @@ def _with_reading_notes(result: Result, problem: Problem) -> Result:
 def _check_resolution(shop: Shop) -> None:
     """The tolerance must be far below a usual operation, or a certificate would say little."""
     lengths = shop.shortest[shop.shortest > 0]
-    latest = shop.horizon(0.0)
+    latest = horizon(shop)
     if len(lengths) and shop.tolerance.at(latest) > 0.01 * (usual := float(np.median(lengths))):
         raise InputError(
             f"the usual duration, {usual:g}, is too short to tell apart from rounding beside "
@@ -113,22 +124,45 @@ def _explained(result: Result, search: Search) -> tuple[Result, bool]:
             confirmed: str | None = WITHOUT_SOLVER
         else:
             opinion = ask_again(problem, math.inf, clock.share(0.7), settings)
-            if opinion.counterexample is not None:
-                search.proves.forget_bounds()
-                search.start_from(opinion.counterexample)
-                raise CertificateError(
-                    f"the {result.proof['method']} proof says that there is no schedule, and a "
-                    "plain model found one; please report this problem"
-                )
-            confirmed = opinion.confirmed
+            confirmed = _unless_refuted(opinion, result, search)
         stages.append(_with_opinion(result, confirmed))
         for conflict in find_conflict(problem, settings, clock):
             stages.append(replace(stages[-1], conflict=conflict))
 
-    begun = threading.Event()
-    begun.set()
-    interrupted = _supervise(explain, clock, lambda: None, begun)
+    interrupted = _supervise(explain, clock)
     return sealed(replace(stages[-1], seconds=round(search.seconds, 3))), interrupted
+
+
+def _is_small_and_trusted(result: Result, search: Search) -> bool:
+    is_trusted = result.status == "optimal" and result.proof["method"] in SOLVER_PROOFS
+    return is_trusted and search.costs.shop.size <= _MOST_CHALLENGED and search.clock.running
+
+
+def _challenged(result: Result, search: Search) -> tuple[Result, bool]:
+    """An optimum that rests on a solver's word, after the plain model has tried to beat it."""
+    least, most = _CHALLENGE_SECONDS
+    clock = search.clock.share(1.0, min(max(_CHALLENGE_SHARE * search.clock.elapsed, least), most))
+    settings, confirmed = replace(search.settings, workers=1), list[str | None]([None])
+
+    def challenge() -> None:
+        opinion = ask_again(search.problem, result.lower_bound or 0.0, clock, settings, brief=True)
+        confirmed.append(_unless_refuted(opinion, result, search))
+
+    interrupted = _supervise(challenge, clock)
+    proof = result.proof | {"confirmed": confirmed[-1]}
+    return sealed(replace(result, proof=proof, seconds=round(search.seconds, 3))), interrupted
+
+
+def _unless_refuted(opinion: "Opinion", result: Result, search: Search) -> str | None:
+    """How the plain model confirmed the proof. If it refuted it, its schedule is kept."""
+    if opinion.counterexample is None:
+        return opinion.confirmed
+    search.proves.forget_bounds()
+    search.start_from(opinion.counterexample)
+    raise CertificateError(
+        f"the {result.proof['method']} proof says that there is no {'better ' * result.has_schedule}"
+        "schedule, and a plain model found one; please report this problem"
+    )
 
 
 def _with_opinion(result: Result, confirmed: str | None) -> Result:
@@ -137,7 +171,10 @@ def _with_opinion(result: Result, confirmed: str | None) -> Result:
 
 
 def _supervise(
-    work: Callable[[], None], clock: Clock, look: Callable[[], None], may_stop: threading.Event
+    work: Callable[[], None],
+    clock: Clock,
+    look: Callable[[], None] = lambda: None,
+    may_stop: Callable[[], bool] = lambda: True,
 ) -> bool:
     """Wait for the work or the clock, and say whether the user interrupted."""
     errors: list[BaseException] = []
@@ -156,7 +193,7 @@ def _supervise(
         threading.Thread(target=guarded, name="cpsched-search", daemon=True).start()
         while not done.wait(_POLL_SECONDS):
             look()
-            if not clock.by_work and not clock.running and may_stop.is_set():
+            if not clock.by_work and not clock.running and may_stop():
                 break
     except KeyboardInterrupt:
         interrupted = True

@@ -17,12 +17,11 @@ _MOST_SAMPLES = 2_000_000
 
 
 def schedule_findings(problem: Problem, result: Result) -> Iterator[Finding]:
-    seed = fields.whole(result.evaluation.get("seed", 0), "the evaluation's seed", 0, 2**53)
+    # Overtime and limit risks are simulated even where the objective is not.
+    seed = result.evaluation.get("seed", result.settings.get("seed", 0))
+    seed = fields.whole(seed, "the evaluation's seed", 0, 2**53)
     samples = fields.whole(result.evaluation.get("samples", 0), "samples", 0, _MOST_SAMPLES)
-    # A result that was stored before convolution came is checked by the simulation that it had.
-    judge_by = partial(
-        evaluate, problem, result.entries, seed=seed, convolves="error" in result.evaluation
-    )
+    judge_by = partial(evaluate, problem, result.entries, seed=seed)
     evaluation = judge_by()
     if samples > evaluation.samples or (problem.legacy and 0 < samples < evaluation.samples):
         evaluation = judge_by(samples=samples)

@@ -19,6 +19,7 @@ from cpsched.verification.bounds import Reprove, bound_findings
 from cpsched.verification.conflicts import conflict_findings
 from cpsched.verification.figures import schedule_findings
 from cpsched.verification.findings import FAILED, RECOMPUTED, TRUSTED, Finding, Verification
+from cpsched.verification.first_release import findings_by_todays_rules, is_of_first_release
 
 
 def verify(
@@ -65,10 +66,11 @@ def _findings(problem: Problem, result: Result, reprove: Reprove | None) -> Iter
             FAILED, "the copy of the problem in the result does not match its fingerprint"
         )
     yield Finding(RECOMPUTED, "the problem's fingerprint" + "".join(f", with {c}" for c in changes))
-    if result.proof.keys() <= {"method", "witnessed_bound", "witness"}:
+    if is_of_first_release(problem, result):
+        yield from findings_by_todays_rules(problem, result)
         problem = replace(problem, legacy=True)
     elif result.proof.get("tolerance_rule") != TOLERANCE_RULE:
-        yield Finding(FAILED, "the result follows a rule for tolerance that this version lacks")
+        yield Finding(FAILED, "the result names no rule for tolerance that this version has")
     if result.status in ("optimal", "feasible"):
         yield from schedule_findings(problem, result)
     elif result.has_schedule or result.job_rows or result.terms or result.objective is not None:

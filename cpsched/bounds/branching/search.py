@@ -61,7 +61,7 @@ class _Search:
         assert plan is not None
         self.costs, self.shop, self.machine = costs, shop, plan.machine
         self.constant = costs.constant - float(costs.credits.max(axis=1).sum())
-        latest = latest_completions(costs, value)
+        latest = latest_completions(costs, value, costs.horizon)
         most_ticks = min(1e6 / shop.job_count, costs.affordable_ticks)
         self.grid = grid = Grid.fitting(costs, float(latest.max()), most_ticks)
         self.length: Ints = grid.down(shop.shortest)

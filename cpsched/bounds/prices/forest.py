@@ -12,7 +12,6 @@ from cpsched.numeric.network import network_of
 from cpsched.numeric.options import options_of
 from cpsched.numeric.shop import Ints
 from cpsched.problem.distributions import Floats
-from cpsched.problem.open_time import hours_of
 from cpsched.problem.rules.precedences import links
 
 _MOST_CELLS = 3e6
@@ -23,6 +22,7 @@ class Market:
 
     def __init__(self, costs: Costs, horizon: float) -> None:
         self.costs, self.shop, self.options = costs, (shop := costs.shop), options_of(costs.shop)
+        horizon = min(horizon, shop.hours.known_until)  # the last tick stands for all later times
         self.grid = Grid.fitting(
             costs, horizon, min(max(_MOST_CELLS / len(self.options.length), 50), 4000)
         )
@@ -49,7 +49,7 @@ class Market:
         return np.clip(self.grid.down(time), 0, self.ticks)
 
     def _capacity(self) -> Floats:
-        hours, problem = hours_of(self.shop.problem), self.shop.problem
+        hours, problem = self.shop.hours, self.shop.problem
         rows = [
             np.full(self.ticks, float(count)) for count in np.bincount(np.array(self.pools, int))
         ]

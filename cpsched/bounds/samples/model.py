@@ -69,7 +69,7 @@ class SampleModel:
         self.constant -= sum(
             w * float(self._weights(term) @ self._credits())
             for term, w in terms
-            if _BY_JOB.get(term.measure) == 0
+            if _BY_JOB.get(term.measure) == 0 and not term.tail
         )
 
     def _weights(self, term: Any) -> Floats:
@@ -77,15 +77,21 @@ class SampleModel:
             [term.job_weight(self.shop.problem, job) for job in self.shop.problem.jobs], float
         )
 
-    def _credits(self) -> Floats:
+    def _leads(self) -> Floats:
+        """By job: the share of its last operation's run by which its units are early on average."""
         problem = self.shop.problem
-        return np.asarray(
-            self.shop.last_run.max(axis=1)
-            * [
-                (job.quantity - 1) / (2 * job.quantity) * (problem.batch_completion == "unit")
-                for job in problem.jobs
-            ]
-        )
+        shares = np.array([(job.quantity - 1) / (2 * job.quantity) for job in problem.jobs])
+        return np.asarray(shares * (problem.batch_completion == "unit"))
+
+    def _credits(self) -> Floats:
+        return np.asarray(self.shop.last_run.max(axis=1) * self._leads())
+
+    def _credits_in(self, sample: Sample) -> Floats:
+        """By job and scenario, the most that its units can be early."""
+        options, credits = self.options, np.zeros(sample.due.shape)
+        job = self.rules.ends_job[options.operation]
+        np.maximum.at(credits, job[job >= 0], sample.lengths[: len(job)][job >= 0])
+        return credits * self._leads()[:, None]
 
     def _calendars(self) -> Any:
         """As in a run, the last window does not close."""
@@ -198,10 +204,13 @@ class SampleModel:
             has_maxima,
         )
 
-    def weigh(self, sample: Sample, size: int, completions: Any) -> None:
+    def weigh(self, sample: Sample, size: int, completions: Any) -> float:
         """A CVaR is at least the mean over any fixed share of the scenarios. Those are taken in
-        which the known plan, which has these `completions`, does worst."""
-        late = np.maximum(completions - sample.due, 0)
+        which the known plan, which has these `completions`, does worst.
+
+        Returns the part of the sample's cost that no plan changes.
+        """
+        late, constant = np.maximum(completions - sample.due, 0), self.constant
         for term, weight in active_terms(self.shop.problem):
             weights, shares = self._weights(term)[:, None], np.zeros(sample.due.shape[1])
             shares[slice(size) if term.expected else slice(size, None)] = (
@@ -217,9 +226,12 @@ class SampleModel:
                 ]
                 tail = size * (1 - self.shop.problem.risk_level)
                 shares[np.argsort(-outcomes)] = np.clip(tail - np.arange(size), 0, 1) / tail
+                if _BY_JOB.get(term.measure) == 0:
+                    constant -= weight * float((weights * self._credits_in(sample) * shares).sum())
             if term.measure in _BY_JOB:
                 (sample.linear, sample.tardiness, sample.tardy)[_BY_JOB[term.measure]][:] += (
                     weight * weights * shares
                 )
             elif term.measure in _MAXIMA:
                 (sample.makespan, sample.worst)[_MAXIMA[term.measure]][:] += weight * shares
+        return constant

@@ -63,7 +63,7 @@ class SampleSearch:
                     or len(self._bounds.get(size, ())) < _FEWEST_SAMPLES
                 ):
                     self._bounds.setdefault(size, []).append(
-                        tree.bound * (1 - 2e-5) + self.model.constant
+                        tree.bound * (1 - 2e-5) + tree.constant
                     )
                     self._seconds.setdefault(size, []).append(
                         turn.elapsed if tree.is_solved else math.inf

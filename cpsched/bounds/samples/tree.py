@@ -24,7 +24,7 @@ class SampleTree:
         self.desk = model.desk(self.sample.due.shape[1])
         self._seconds = 2e-5 + 1e-9 * self.desk.tail.size * math.sqrt(model.shop.size)
         self._bound(node := model.node_of(known))
-        model.weigh(self.sample, size, self.desk.completion)
+        self.constant = model.weigh(self.sample, size, self.desk.completion)
         self.value, self.bound = self._bound(node), self._bound(model.root())
         self.found: Plan | None = None  # if it beats the known plan on this sample
 
@@ -33,9 +33,7 @@ class SampleTree:
 
     @property
     def goal(self) -> float:
-        return (
-            self.value - _PRECISION * max(self.value + self.model.constant, 0.0) - 1e-6 * self.value
-        )
+        return self.value - _PRECISION * max(self.value + self.constant, 0.0) - 1e-6 * self.value
 
     @property
     def is_solved(self) -> bool:

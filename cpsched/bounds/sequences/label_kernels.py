@@ -149,9 +149,9 @@ def extend_with_variance(
                 time += machine.setup[before, job]
                 variance += machine.setup_variance[before, job]
                 cost += pricing.setup * machine.setup[before, job]
-            if labels.member[job] or time / layers.tick + 1e-7 >= len(layers.cost):
+            if labels.member[job] or time / layers.tick * (1 + 1e-12) >= len(layers.cost):
                 continue
-            end = int(time / layers.tick + 1e-7)
+            end = int(time / layers.tick * (1 + 1e-12))
             layer = max(int((variance - layers.rate * time) / layers.height - 1e-9), 0)
             tardy = end >= layers.tardy_from[job]
             reached = labels.real[label, VALUE] - multipliers[job] - tardy * multipliers[jobs]

@@ -14,7 +14,8 @@ from cpsched.board import Board
 from cpsched.checker.facts import Facts
 from cpsched.checker.floors import Floors
 from cpsched.cpsat import parameters
-from cpsched.cpsat.custom.model import OpenModel, drops_idle_time, measured
+from cpsched.cpsat.custom.model import OpenModel, drops_idle_time
+from cpsched.cpsat.custom.ruler import Ruler
 from cpsched.cpsat.custom.view import Constraint, CpsatModel, Variables, apply
 from cpsched.cpsat.engine import complete_hint, first_error
 from cpsched.cpsat.parameters import Effort
@@ -31,10 +32,20 @@ from cpsched.runtime.clock import Clock
 _PROOF = {"method": "cp-sat"}
 
 
+# If a later schedule may be better, the horizon doubles, up to this multiple of the first.
+MOST_WIDENING = 8
+
+
 class ConstrainedEngine:
-    def __init__(self, board: Board, constraints: Sequence[Constraint], effort: Effort) -> None:
+    """The board's timetables must be written out to `MOST_WIDENING` times the ruler's horizon."""
+
+    def __init__(
+        self, board: Board, constraints: Sequence[Constraint], ruler: Ruler, effort: Effort
+    ) -> None:
         self.board, self.constraints, self.effort, costs = board, constraints, effort, board.costs
-        self.ruler = measured(costs, constraints)
+        self.ruler, self._widest = ruler, ruler.reaching(MOST_WIDENING * ruler.horizon).horizon
+        self._bound_within = 0.0  # on the schedules that the latest model has
+        self.settled_until: float | None = None  # no schedule that ends by then is better
         # A simulated run that drops the plan's idle time may cost less than the plan's floor.
         self._floors_hold = costs.regime is not Regime.SIMULATED or not drops_idle_time(costs)
         self._promises = any(job.service_level for job in costs.shop.problem.jobs)
@@ -44,26 +55,47 @@ class ConstrainedEngine:
 
     def run(self, clock: Clock, suggestions: Sequence[Plan]) -> None:
         """A suggestion counts only if it keeps the constraints, as it is or with other times."""
-        board, stale_rounds = self.board, 0
         with contextlib.suppress(OutOfTimeError):
-            while clock.running and not board.closed and not self.exhausted:
-                before = board.value, board.bound
-                if not self._round(clock, suggestions):
+            while not self.exhausted and (built := self._solve(clock, self.ruler, suggestions)):
+                suggestions, last = (), self.ruler.horizon
+                if not self._is_solved():
+                    self.exhausted = True
                     return
-                stale_rounds = stale_rounds + 1 if before == (board.value, board.bound) else 0
-                self.exhausted = stale_rounds == 4 or not board.costs.curved.any()
-                suggestions = ()
+                self.settled_until, relaxed = last, built.horizon_needed(last)
+                if self.board.shop.problem.has_timetables and relaxed < math.inf:
+                    self._solve(clock.share(0.5), self.ruler.reaching(relaxed), (), cut=last)
+                self.exhausted = last >= self._widest
+                if not (self.exhausted or self.board.closed):
+                    self.ruler = self.ruler.reaching(min(2 * last, self._widest))
 
-    def _round(self, clock: Clock, suggestions: Sequence[Plan]) -> bool:
-        """Whether its model was solved to the end."""
-        board, value = self.board, self.board.value
-        error = min(self._precision.error, first_error(board, value))
-        self._precision = replace(self._precision, error=error)
-        ceiling = (
-            value + board.noise(value) if self.ruler.grid.exact and value < math.inf else math.inf
-        )
-        built = OpenModel(board.costs, self.ruler, clock, self._precision, ceiling)
-        built.constrained(self.constraints)
+    def _is_solved(self) -> bool:
+        """Whether the latest model has no schedule that is better than the board's."""
+        board, bound = self.board, self._bound_within
+        return bound == math.inf or board.scale.is_closed(board.value, bound, board.gap)
+
+    def _solve(
+        self, clock: Clock, ruler: Ruler, suggestions: Sequence[Plan], cut: float = math.inf
+    ) -> OpenModel | None:
+        """Solve and refine the tables for as long as that gains. None if the search is over."""
+        board, stale_rounds, self._bound_within = self.board, 0, 0.0
+        while clock.running and not board.closed:
+            before = board.value, self._bound_within
+            error = min(self._precision.error, first_error(board, board.value))
+            self._precision = replace(self._precision, error=error)
+            is_capped = ruler.grid.exact and board.value < math.inf
+            ceiling = board.value + board.noise(board.value) if is_capped else math.inf
+            built = OpenModel(board.costs, ruler, clock, self._precision, ceiling, cut)
+            if not self._round(built.constrained(self.constraints), clock, suggestions):
+                return None
+            stale_rounds = stale_rounds + 1 if before == (board.value, self._bound_within) else 0
+            if stale_rounds == 4 or not board.costs.curved.any() or self._is_solved():
+                return None if board.closed else built
+            suggestions = ()
+        return None
+
+    def _round(self, built: OpenModel, clock: Clock, suggestions: Sequence[Plan]) -> bool:
+        """Whether the model was solved to the end."""
+        board = self.board
         clock.charge(2e-5 * len(built.model.proto.constraints))
         for plan in suggestions:
             built.hint(plan)
@@ -80,7 +112,7 @@ class ConstrainedEngine:
         callbacks = partial(self._take, built), partial(self._prove, built)
         status = run(solver, built.model, clock, *callbacks)
         if status == cp_model.INFEASIBLE:
-            self._no_solution()
+            self._no_solution(built)
         elif status != cp_model.UNKNOWN:
             self._prove(built, solver.best_objective_bound)
             last = built.plan(np.array(solver.response_proto.solution, np.int64))
@@ -111,16 +143,20 @@ class ConstrainedEngine:
 
     def _prove(self, built: OpenModel, whole: float) -> None:
         if self.ruler.grid.exact and self._floors_hold and math.isfinite(whole):
-            self.board.prove(min(built.objective.real(whole), self.board.value), _PROOF)
+            self._take_bound(built, min(built.objective.real(whole), self.board.value))
 
-    def _no_solution(self) -> None:
+    def _take_bound(self, built: OpenModel, bound: float) -> None:
+        self._bound_within = max(self._bound_within, bound)
+        self.board.prove(min(bound, built.cost_of_the_rest), _PROOF)
+
+    def _no_solution(self, built: OpenModel) -> None:
         if self.board.plan is not None and self.ruler.grid.exact:
             raise CertificateError(
                 "CP-SAT calls the model infeasible although a schedule is known; a constraint "
                 "must add the same rules each time that it is called"
             )
         if self.ruler.grid.exact and (self._floors_hold or not self._promises):
-            self.board.prove(math.inf, _PROOF)
+            self._take_bound(built, math.inf)
 
     def tidy(self, clock: Clock) -> None:
         """Take out the idle time that neither a constraint nor a cost asks for."""

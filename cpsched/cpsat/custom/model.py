@@ -3,10 +3,13 @@
 import math
 import warnings
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from ortools.sat.python import cp_model
 
+from cpsched.cpsat.custom.reach import Reach, reach_of
 from cpsched.cpsat.custom.ruler import Ruler
 from cpsched.cpsat.custom.view import Constraint, CpsatModel, Variables, apply
 from cpsched.cpsat.engine import LARGEST_MODEL, rough_scale
@@ -15,12 +18,13 @@ from cpsched.cpsat.plant.structure import PlantStructure
 from cpsched.cpsat.structure import EMPTY, Structure, model_size, needs_arcs
 from cpsched.cpsat.tables import Precision, Tables
 from cpsched.numeric.costs import Costs, Regime
-from cpsched.numeric.domains import latest_completions, tick_domains
+from cpsched.numeric.domains import cost_beyond, latest_completions, tick_domains
+from cpsched.numeric.horizon import horizon, relaxed_horizon
 from cpsched.numeric.options import options_of
-from cpsched.numeric.shop import Ints, Plan
+from cpsched.numeric.shop import Ints, Plan, Shop
 from cpsched.numeric.timing import retimed
 from cpsched.problem.errors import InputError
-from cpsched.problem.open_time import hours_of, settled_time, week_of
+from cpsched.problem.open_time import settled_time, week_of
 from cpsched.problem.terms import waits_for_plan
 from cpsched.runtime.clock import Clock
 
@@ -34,11 +38,21 @@ def drops_idle_time(costs: Costs) -> bool:
 
 class OpenModel:
     """The plans that cost `ceiling` at most. Where a run drops the plan's idle time and has exact
-    costs, the structure has the run's times, and the user gets a second set in the same order."""
+    costs, the structure has the run's times, and the user gets a second set in the same order.
+
+    It has the schedules that end by the ruler's horizon, with calendars relaxed from `cut` on.
+    """
 
     def __init__(
-        self, costs: Costs, ruler: Ruler, clock: Clock, precision: Precision, ceiling: float
+        self,
+        costs: Costs,
+        ruler: Ruler,
+        clock: Clock,
+        precision: Precision,
+        ceiling: float,
+        cut: float = math.inf,
     ) -> None:
+        self.cut = cut
         self.costs, self.shop, self.ruler, self.ceiling = (
             costs,
             (shop := costs.shop),
@@ -55,11 +69,13 @@ class OpenModel:
                 f"the model would have {size:,} choices, and one that takes constraints may have "
                 f"{LARGEST_MODEL:,}; split the problem"
             )
-        earliest, end = tick_domains(costs, grid, latest_completions(costs, ceiling, ruler.horizon))
+        # A constraint may put a job that is left out at a time when it would cost too much.
+        latest = (latest_completions(costs, most, ruler.horizon) for most in (math.inf, ceiling))
+        earliest, end = tick_domains(costs, grid, np.where(costs.optional, *latest))
         arguments = costs, grid, (earliest, end), clock, not grid.exact
         self.structure: Structure
         if shop.is_plant:
-            self.structure = PlantStructure(*arguments, open_to_rules=True)
+            self.structure = PlantStructure(*arguments, cut, open_to_rules=True)
         else:
             self.structure = Structure(*arguments, symmetric=False, ordered=two_times or None)
         self.model = self.structure.model
@@ -75,6 +91,8 @@ class OpenModel:
         self.own_costs: list[tuple[float, Any]] = []
         parts = self.model, self.starts, self.ends, self.structure.choices, self.structure.lengths
         job_ends = [self.ends[last] for last in shop.last] if two_times else self.structure.job_ends
+        times = (*self.starts, *self.ends, *job_ends)
+        self._times = {time.index for time in times if isinstance(time, cp_model.IntVar)}
         self.view = CpsatModel(
             shop,
             ruler,
@@ -104,9 +122,36 @@ class OpenModel:
             self.objective.minimize(self.model, math.inf)
 
     def constrained(self, constraints: Sequence[Constraint]) -> "OpenModel":
+        first = len(self.model.proto.variables), len(self.model.proto.constraints)
         apply(constraints, self.view)
+        # The constraints are the same each time, and reading them takes as long as adding them.
+        if (key := (Reach, self.ruler.horizon, self.cut)) not in self.shop.memo:
+            costs = [amount.index for _, amount in self.own_costs]
+            last = self.ruler.grid.up(self.ruler.horizon)
+            self.shop.memo[key] = reach_of(self.model, first, self._times, costs, last)
+        self.reach: Reach = self.shop.memo[key]
         self.objective.minimize(self.model, self.ceiling)
         return self
+
+    def horizon_needed(self, cut: float) -> float:
+        """By the argument in `numeric/horizon.py`; inf where that does not hold."""
+        shop, tick = self.shop, self.ruler.grid.tick
+        if not self.reach.is_shown or (shop.problem.has_timetables and cut == math.inf):
+            return math.inf
+        quiet = max(self.costs.quiet, self.reach.instant * tick)
+        work = horizon(shop, quiet) if cut == math.inf else relaxed_horizon(shop, max(quiet, cut))
+        return work + self.reach.lags * tick
+
+    @cached_property
+    def cost_of_the_rest(self) -> float:
+        """A floor under the schedules that this model lacks; inf if none of them is needed."""
+        last = self.ruler.horizon
+        if self.horizon_needed(self.cut) <= last:
+            return math.inf
+        if drops_idle_time(self.costs):  # a late plan may have a cheap run
+            deadlines = (job.deadline for job in self.shop.problem.jobs)
+            return math.inf if all(own is not None and own < last for own in deadlines) else 0.0
+        return cost_beyond(self.costs, last)
 
     def own_cost(self, values: Ints) -> float:
         return math.fsum(weight * values[amount.index] for weight, amount in self.own_costs)
@@ -139,37 +184,29 @@ def measured(costs: Costs, constraints: Sequence[Constraint]) -> Ruler:
     """Runs the constraints once, to learn which times they use and how late they can push work."""
     trial = Ruler.fitting(costs, [])
     probe = OpenModel(costs, trial, Clock(math.inf), Precision(math.inf, 64), math.inf)
-    before = len(probe.model.proto.constraints)
-    apply(constraints, probe.view)
-    added = (
-        probe.model.proto.constraints[k] for k in range(before, len(probe.model.proto.constraints))
-    )
-    # Numbers that did not come through `ticks` count too.
-    numbers = [abs(n) for rule in added if rule.has_linear() for n in rule.linear.domain]
-    lags = [n * trial.grid.tick for n in numbers if n < 2**60] + [abs(t) for t in trial.asked]
-    lead = min(sum(lags), (costs.shop.size + 1) * max(lags, default=0.0))
+    reach, asked = probe.constrained(constraints).reach, [abs(time) for time in trial.asked]
+    # A constraint that `reach` cannot read may still wait for the times that it asked about.
+    guess = min(sum(asked), (costs.shop.size + 1) * max(asked, default=0.0))
+    lead = max((reach.instant + reach.lags) * trial.grid.tick, guess)
     return Ruler.fitting(costs, list(set(trial.asked)), lead + costs.horizon + _closed_time(costs))
 
 
 def _closed_time(costs: Costs) -> float:
-    """What timetables may add to the time that the work takes."""
-    problem = costs.shop.problem
+    """About what timetables add to the time that the work takes."""
+    problem, hours = costs.shop.problem, costs.shop.hours
     if not problem.has_timetables:
         return 0.0
-    calendars = [own for own in options_of(costs.shop).calendars if own.windows and not own.always]
-    stretch = max(
-        (own.windows[-1][1] / own.before[-1] for own in calendars if own.before[-1] < math.inf),
-        default=1.0,
-    )
+    weekly = filter(hours.repeats, options_of(costs.shop).calendars)
+    stretch = max((own.windows[-1][1] / own.before[-1] for own in weekly), default=1.0)
     enough = settled_time(problem) + 2 * week_of(problem) + stretch * problem.serial_time
-    return float(min(enough, hours_of(problem).until - 3 * costs.horizon))
+    return float(min(enough, hours.until))
 
 
-def for_own_solver(costs: Costs, tick: float | None, horizon: float | None) -> CpsatModel:
+def for_own_solver(costs: Costs, tick: float | None, end: float | None) -> CpsatModel:
     lead = (
         3 * costs.horizon + _closed_time(costs)
-        if horizon is None
-        else horizon - costs.shop.origin - costs.horizon
+        if end is None
+        else end - costs.shop.origin - costs.horizon
     )
     ruler = Ruler.fitting(costs, [tick or _HANDY_TICK], lead)
     if tick is not None:
@@ -177,5 +214,7 @@ def for_own_solver(costs: Costs, tick: float | None, horizon: float | None) -> C
     ruler.warns = True
     for note in ruler.notes():
         warnings.warn(note, stacklevel=3)
+    if ruler.horizon > costs.shop.hours.known_until:
+        costs = Costs(Shop(costs.shop.stated, until=ruler.horizon))
     precision = Precision(1e-6 * rough_scale(costs, costs.horizon))
     return OpenModel(costs, ruler, Clock(math.inf), precision, math.inf).constrained(()).view

@@ -1,4 +1,4 @@
-"""The ticks and the horizon of a model that a user adds to. They stay fixed for a whole solve."""
+"""The ticks and the horizon of a model that a user adds to. A solve keeps its ticks."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -45,7 +45,13 @@ class Ruler:
             raise InputError(f"a tick of {tick:g} is too fine for times up to {self.horizon:g}")
         ratio = (time_unit(costs) or 0.0) / tick
         exact = ratio > 0.5 and abs(ratio - round(ratio)) < 1e-9 * ratio
+        if exact and abs(ratio - round(ratio)) > 1e-13 * ratio:  # a third, typed as 0.3333333333
+            tick *= ratio / round(ratio)
         return replace(self, grid=Grid(tick, exact, 0 if exact else 2))
+
+    def reaching(self, horizon: float) -> "Ruler":
+        """The same ticks up to another horizon, as far as there may be so many."""
+        return replace(self, horizon=min(horizon, 10 * _MOST_TICKS * self.grid.tick))
 
     @property
     def offset(self) -> int:

@@ -36,8 +36,10 @@ class Opinion(NamedTuple):
     value: float = math.inf
 
 
-def second_opinion(problem: Problem, claimed: float, clock: Clock, effort: Effort) -> Opinion:
-    """A claim of inf says that there is no schedule."""
+def second_opinion(
+    problem: Problem, claimed: float, clock: Clock, effort: Effort, brief: bool = False
+) -> Opinion:
+    """A claim of inf says that there is no schedule. A `brief` one tries only what keeps time."""
     scale = CostScale(moved := from_origin(problem))
     floors = Floors(Facts(in_cost_unit(moved, scale.unit)))
     cap = least = math.inf
@@ -46,7 +48,7 @@ def second_opinion(problem: Problem, claimed: float, clock: Clock, effort: Effor
         cap = (net - 2 * scale.rounding(net, floors.horizon)) / scale.unit
         least = net - 2 * scale.noise(net, floors.horizon) + scale.offset
     with contextlib.suppress(ValueError):
-        if not floors.facts.is_plant and subset_bound(floors) >= cap:
+        if not (brief or floors.facts.is_plant) and subset_bound(floors) >= cap:
             return Opinion("by recursion over all subsets of the jobs")
     lessons = Lessons()
     with contextlib.suppress(OutOfTimeError):
@@ -97,7 +99,7 @@ def _schedule(problem: Problem, rules: Rules, solver: cp_model.CpSolver) -> Sche
 def _plant_schedule(
     problem: Problem, rules: PlantRules, solver: cp_model.CpSolver
 ) -> Schedule | None:
-    """The solution as it is; on rounded times, its order with the true numbers."""
+    """The solution as it is; on rounded times or past the cut, its order with the true numbers."""
     shop, entries = Shop(problem), []
     for job, route in zip(problem.jobs, rules.facts.routes, strict=True):
         for number, row in enumerate(route):
@@ -105,5 +107,9 @@ def _plant_schedule(
             for mode, way, *_ in (own for own in rules.ways[row] if solver.value(own[-1])):
                 entries.append(in_mode(Entry(job.name, number, way.machine, *span), mode))
     plan = shop.plan(sorted(entries, key=lambda entry: (entry.start, entry.end)))
-    timed = retimed(shop, plan, plan.start) if rules.slop == 2 else plan
+    if shop.ends(plan).max() > rules.cut:
+        shop = Shop(problem, until=float(shop.ends(plan).max()))
+        timed = retimed(shop, plan, plan.start if rules.floors.may_wait else None)
+    else:
+        timed = retimed(shop, plan, plan.start) if rules.slop == 2 else plan
     return timed and shop.schedule(timed)

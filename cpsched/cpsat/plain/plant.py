@@ -8,7 +8,7 @@ from cpsched.checker.floors import Floors
 from cpsched.checker.rounding import common_unit
 from cpsched.cpsat.plain.rules import Rules
 from cpsched.problem.data import Mode
-from cpsched.problem.open_time import hours_of, settled_time, week_of
+from cpsched.problem.open_time import hours_of
 from cpsched.problem.rules.precedences import Event, links
 from cpsched.problem.windows import ALWAYS, Windows, merge_windows, outside
 from cpsched.runtime.clock import Clock
@@ -19,19 +19,7 @@ def plain_rules(floors: Floors, clock: Clock, given: tuple[float, float] | None 
 
 
 class PlantRules(Rules):
-    """Timetables stay open after a time by which the work could well be done."""
-
-    _cut = math.inf
-
-    def _horizon(self) -> float:
-        problem = self.problem
-        if not problem.has_timetables:
-            return self.floors.horizon
-        cut = max(settled_time(problem), self.floors.horizon) + week_of(problem)
-        self._cut = min(
-            cut + 5 * problem.serial_time, hours_of(problem).until - 2 * week_of(problem)
-        )
-        return max(self.facts.horizon(self._cut), self.floors.horizon)
+    """After `cut` all is open, and work that pauses may last any longer than it must."""
 
     def _build(self) -> None:
         self._hours = hours_of(self.problem, self.last_tick * self.tick)
@@ -50,14 +38,14 @@ class PlantRules(Rules):
     def _later(
         self, target: Any, source: Any, lag: float, to_end: bool, literals: list[Any]
     ) -> None:
-        ticks = math.floor(lag / self.tick + 1e-9 + 1e-12 * abs(lag / self.tick)) - (
+        ticks = math.floor(lag / self.tick + 1e-14 * abs(lag / self.tick)) - (
             to_end and self.slop == 2
         )
         self.model.add(target >= source + ticks).only_enforce_if(literals)
 
     def _ticked(self, windows: Windows) -> list[tuple[int, int]]:
-        if windows and windows[-1][1] > self._cut:
-            windows = merge_windows([*windows, (self._cut, math.inf)])
+        if windows and windows[-1][1] > self.cut:
+            windows = merge_windows([*windows, (self.cut, math.inf)])
         widen = int(self.problem.pauses and self.slop == 2)
         spans = [
             (self.down(a), self.down(self.problem.tolerance.past(b)) + widen) for a, b in windows
@@ -99,9 +87,10 @@ class PlantRules(Rules):
             self.ways[row].append((mode, way, length := self.down(time), chosen := self.flag()))
             if self.problem.pauses and time and windows != ALWAYS:
                 done = self._work(windows, end, chosen) - self._work(windows, start, chosen)
-                model.add(done >= length if self.slop == 2 else done == length).only_enforce_if(
-                    chosen
-                )
+                model.add(done >= length).only_enforce_if(chosen)
+                if self.slop < 2:
+                    model.add(done == length).only_enforce_if([chosen, exact := self.flag()])
+                    model.add(end > self.down(self.cut)).only_enforce_if(~exact)
                 model.add(end >= start + length).only_enforce_if(chosen)
                 continue
             model.add(end == start + length).only_enforce_if(chosen)
@@ -273,7 +262,7 @@ class PlantRules(Rules):
             *(time for time, _ in levels),
             *(t for start, span, _ in past for t in (start, start + span)),
         }
-        last = min(self._cut, self.last_tick * self.tick)
+        last = min(self.cut, self.last_tick * self.tick)
         for begin, end in itertools.pairwise(
             [*sorted(time for time in times if time < last), last]
         ):

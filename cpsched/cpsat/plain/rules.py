@@ -9,6 +9,7 @@ from ortools.sat.python import cp_model
 
 from cpsched.checker.floors import Floors
 from cpsched.checker.rounding import common_unit, corner_times, optimum_at_corners
+from cpsched.cpsat.plain.horizon import crude_horizon, timetables_until
 from cpsched.cpsat.runner import OutOfTimeError
 from cpsched.problem.length import NO_TIME
 from cpsched.runtime.clock import Clock
@@ -25,7 +26,11 @@ class Rules:
     ) -> None:
         """`given` is a tick that measures all times, and a horizon."""
         self.floors, self.facts, self.problem = floors, floors.facts, floors.problem
-        self._clock, horizon = clock, max(given[1] if given else self._horizon(), 1e-9)
+        self.cut = math.inf if given else timetables_until(floors)
+        self._clock, horizon = (
+            clock,
+            max(given[1] if given else crude_horizon(floors, self.cut), 1e-9),
+        )
         unit, finest = common_unit(corner_times(floors, True).tolist()), horizon / _FINE_TICKS
         if given:
             (self.tick, horizon), self.slop = given, 0
@@ -46,9 +51,6 @@ class Rules:
         self.job_ends = [self.ends[last] for last in self.facts.last]
         self._build()
 
-    def _horizon(self) -> float:
-        return self.floors.horizon
-
     def _build(self) -> None:
         self._intervals: list[list[Any]] = [[] for _ in self.problem.machines]
         self._add_jobs()
@@ -58,7 +60,7 @@ class Rules:
             self._add_shifts()
 
     def down(self, time: float) -> int:
-        return math.floor(min(max(time / self.tick * (1 + 1e-12), -1), self.last_tick + 1))
+        return math.floor(min(max(time / self.tick * (1 + 1e-14), -1), self.last_tick + 1))
 
     def time(self) -> Any:
         return self.model.new_int_var(0, self.last_tick, "")

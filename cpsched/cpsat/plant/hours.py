@@ -17,10 +17,11 @@ Spans = list[tuple[int, int]]
 
 
 class Hours:
-    """Whatever opens again after `cut` is open from there on, which only relaxes the problem."""
+    """The calendars, relaxed from `cut` on as `numeric/horizon.py` describes."""
 
     def __init__(self, operations: Operations, cut: float, all_timings: bool) -> None:
         self.operations, self.model, shop = operations, operations.model, operations.shop
+        self._cut = int(operations.grid.down(cut))
         self._spans = [self._in_ticks(own.windows, cut) for own in operations.options.calendars]
         # A start at a closing time, or an end at an opening, is of use only to a limit or a cost
         # that prefers late ends or early starts.
@@ -72,12 +73,25 @@ class Hours:
             began = self.clock(calendar, operations.starts[operation], operation, used, -tight)
             ended = self.clock(calendar, operations.ends[operation], operation, used, +tight)
             self.clocks[operation, calendar] = began, ended
-            # Rounded times may have more open ticks between them than the work takes.
-            exactly = self._tight or operations.grid.exact or operations.safe
             for option in options:
-                spare = ended - began - operations.lengths[option]
-                rule = model.add(spare == 0 if exactly else spare >= 0)
-                rule.only_enforce_if(conditions(operations.chosen[option]))
+                self._add_work(operation, option, ended - began - operations.lengths[option])
+
+    def _add_work(self, operation: int, option: int, spare: Any) -> None:
+        """`spare` is the open time within the operation that its work does not need."""
+        operations, model = self.operations, self.model
+        chosen = conditions(operations.chosen[option])
+        if self._tight or operations.safe:  # in a tight model, a shorter span never does harm
+            model.add(spare == 0).only_enforce_if(chosen)
+        elif not operations.grid.exact:  # rounded times may have more open ticks between them
+            model.add(spare >= 0).only_enforce_if(chosen)
+        elif operations.latest[operation] <= self._cut:
+            model.add(spare == 0).only_enforce_if(chosen)
+        else:  # past the cut, it may have paused in what the model takes for open time
+            model.add(operations.ends[operation] > self._cut).only_enforce_if(
+                past := operations.flag()
+            )
+            model.add(spare >= 0).only_enforce_if(chosen)
+            model.add(spare == 0).only_enforce_if([~past, *chosen])
 
     def work_by(self, calendar: int, tick: int) -> int:
         return sum(max(min(closes, tick) - opens, 0) for opens, closes in self._spans[calendar])

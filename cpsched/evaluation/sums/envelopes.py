@@ -39,7 +39,7 @@ class EnvelopeFloors:
             tick > 0 < height and ticks > 0
         ):
             raise ValueError("envelopes need fixed due dates, and a grid")
-        self.ticks = np.array([length.mean / tick * (1 + 1e-12) for length in own]).astype(np.int64)
+        self.ticks = np.array([length.mean / tick * (1 + 1e-14) for length in own]).astype(np.int64)
         if (self.ticks < 1).any():
             raise ValueError("a job is shorter than a tick")
         self.labels = np.array(

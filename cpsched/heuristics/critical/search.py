@@ -18,6 +18,7 @@ from cpsched.heuristics.critical.tabu_kernels import (
 from cpsched.heuristics.elites import Elite, elites_of
 from cpsched.numeric.arcs import Arcs, arcs_of
 from cpsched.numeric.cost_kernels import random_state
+from cpsched.numeric.horizon import horizon
 from cpsched.numeric.network import network_of
 from cpsched.numeric.shop import Ints, Plan, Shop
 from cpsched.numeric.timing import settle
@@ -59,7 +60,7 @@ def _sequences(shop: Shop) -> Sequences:
 class CriticalSearch:
     def __init__(self, board: Board, seed: int) -> None:
         self.board, self.shop, self.rng = board, board.shop, np.random.default_rng(seed)
-        shop, blur = board.shop, 1e-11 * (board.shop.horizon(0.0) or 1.0)
+        shop, blur = board.shop, 1e-11 * (horizon(board.shop) or 1.0)
         # The tests for cycles need every operation to take some time.
         self.lengths = np.maximum(shop.duration, 20 * blur)
         self.graph = _graph(shop, board.costs.latest, self.lengths, blur)
