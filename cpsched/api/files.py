@@ -148,6 +148,6 @@ def write(item: "Problem | Model | Result | Comparison", path: PathLike) -> None
         item: A problem, a result or a comparison.
         path: Its suffix chooses the kind: json; for results also csv, tsv, xlsx, html, png, svg.
     """
-    from cpsched.report.saving import save
+    from cpsched.report.saving import Files, kind_of
 
-    save(item.build() if isinstance(item, Model) else item, Path(path))
+    Files(item.build() if isinstance(item, Model) else item).save(Path(path), kind_of(Path(path)))

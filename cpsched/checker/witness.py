@@ -71,4 +71,4 @@ def _recompute(problem: Problem, witness: Mapping[str, Any], expected: float) ->
         bound -= _FORMULA_ERROR * abs(bound) + 8e-15 * abs(floors.constant)
     if witness["method"] != "envelopes" and "points" not in witness:  # those are above the floor
         bound = next_possible_value(floors, bound)
-    return max(bound, 0.0) * unit + scale.offset
+    return float(max(bound, 0.0) * unit + scale.offset)

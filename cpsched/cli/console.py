@@ -1,10 +1,9 @@
 """What every command does with its input files, its output files and the terminal."""
 
 import contextlib
-import os
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -114,48 +113,3 @@ class Console:
             self._drawn = time.monotonic()
             line = f"{seconds:5.1f} s  best {number(value)}  bound {number(bound)}"
             click.echo(f"\r\x1b[K{line}  gap {percent(gap)}", err=True, nl=False)
-
-
-def refuse_overwriting(targets: Iterable[Path | None], inputs: Sequence[Path | None]) -> None:
-    seen = {os.path.realpath(path) for path in inputs if path}
-    for target in filter(None, targets):
-        if os.path.realpath(target) in seen:
-            raise InputError(f"{target}: is an input or another output too; choose another path")
-        seen.add(os.path.realpath(target))
-
-
-class Outputs:
-    """The files asked for, checked before any work starts."""
-
-    def __init__(self, options: dict[str, Any], inputs: Sequence[Path | None]) -> None:
-        from cpsched.report.saving import IMAGES, check_target, kind_of
-
-        self._targets = [(path, kind_of(path)) for path in options.pop("output", ())]
-        if report := options.pop("report", None):
-            self._targets.append((report, "html"))
-        if plot := options.pop("plot", None):
-            if kind_of(plot) not in IMAGES:
-                raise InputError(f"{plot}: --plot writes .png or .svg; change the suffix")
-            self._targets.append((plot, kind_of(plot)))
-        refuse_overwriting((path for path, _ in self._targets), inputs)
-        for target in self._targets:
-            check_target(*target)
-        # Pictures are slow, and a pipe takes only one result.
-        self.kept_current = [
-            (path, kind)
-            for path, kind in self._targets
-            if kind in ("json", "csv", "tsv", "xlsx") and (path.is_file() or not path.exists())
-        ]
-
-    def __bool__(self) -> bool:
-        return bool(self._targets)
-
-    def write(self, item: Any, final: bool = True) -> None:
-        from cpsched.report.saving import IMAGES, save
-
-        is_empty = isinstance(item, Result) and not item.entries
-        for path, kind in self._targets if final else self.kept_current:
-            if is_empty and kind in IMAGES:
-                click.echo(printable(f"{path} was not written: there is no schedule."), err=True)
-            else:
-                save(item, path, kind, final)

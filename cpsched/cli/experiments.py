@@ -78,7 +78,8 @@ def study(problems: tuple[Path, ...], recipes: list[Any], **options: Any) -> Non
     Run the same command again to resume: finished rows are kept.
     """
     from cpsched import api
-    from cpsched.cli.console import Console, refuse_overwriting
+    from cpsched.cli.console import Console
+    from cpsched.cli.outputs import refuse_overwriting
     from cpsched.report import experiments
 
     console = Console(options)

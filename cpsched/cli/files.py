@@ -30,13 +30,14 @@ def report(result: Path, **options: Any) -> None:
     With no option, the page is written beside RESULT.
     """
     from cpsched import api
-    from cpsched.cli.console import Console, Outputs
+    from cpsched.cli.console import Console
+    from cpsched.cli.outputs import Outputs
 
     saved = api.read_result(result)
     if not any(options.values()):
         options["report"] = result.with_suffix(".html")
         Console({}).note(f"Writing {options['report']}.")
-    Outputs(options, [result]).write(saved)
+    Outputs(options, [result]).write(saved, is_stored=True)
 
 
 @click.command()
@@ -79,7 +80,8 @@ def fit(log: Path, as_json: bool, **options: Any) -> None:
 def convert(problem: Path, target: Path | None, output: Path | None, **options: Any) -> None:
     """Turn any input into a JSON problem file."""
     from cpsched import api
-    from cpsched.cli.console import Console, refuse_overwriting
+    from cpsched.cli.console import Console
+    from cpsched.cli.outputs import refuse_overwriting
 
     refuse_overwriting([output or target], [problem])
     stated = Console(options, quiet=True).problem(problem)
@@ -109,7 +111,7 @@ def generate(kind: str, output: Path | None, **settings: Any) -> None:
     KIND is risky, flow, batch, jobshop, shifts or plant.
     """
     from cpsched import api
-    from cpsched.cli.console import refuse_overwriting
+    from cpsched.cli.outputs import refuse_overwriting
 
     refuse_overwriting([output], [settings["base"]])
     _write_problem(api.generate(kind, **settings), output)

@@ -16,11 +16,11 @@ from cpsched.problem.errors import CertificateError
 _STARTED = time.monotonic()
 
 
-def _time_left(limit: float) -> float:
-    """Starting up and reading count toward the limit."""
+def _time_left(limit: float, writing: float = 0.0) -> float:
+    """Starting up, reading and writing count toward the limit."""
     from cpsched.solving.settings import limit_after
 
-    return limit_after(limit, time.monotonic() - _STARTED)
+    return limit_after(limit, time.monotonic() - _STARTED + writing)
 
 
 def _ignore_interrupts() -> None:
@@ -29,7 +29,9 @@ def _ignore_interrupts() -> None:
         signal.signal(number, signal.SIG_IGN)
 
 
-def _run(search: Callable[..., Any], console: Any, outputs: Any, settings: dict[str, Any]) -> None:
+def _run(
+    search: Callable[..., Any], problem: Any, console: Any, outputs: Any, settings: dict[str, Any]
+) -> None:
     limit = settings.pop("time_limit")
 
     def stated(result: Any) -> Any:
@@ -37,7 +39,7 @@ def _run(search: Callable[..., Any], console: Any, outputs: Any, settings: dict[
         return replace(result, options=options, settings=result.settings | {"time_limit": limit})
 
     def keep(result: Any) -> None:
-        outputs.write(stated(result), final=False)
+        outputs.keep_current(stated(result))
 
     try:
         with console.progress() as draw:
@@ -45,7 +47,9 @@ def _run(search: Callable[..., Any], console: Any, outputs: Any, settings: dict[
                 "on_progress": draw,
                 "on_improvement": keep if outputs.kept_current else None,
             }
-            result = stated(search(time_limit=_time_left(limit), **settings))
+            result = stated(
+                search(time_limit=_time_left(limit, outputs.seconds(problem)), **settings)
+            )
     except CertificateError as error:
         if error.result:
             _deliver(stated(error.result), console, outputs)
@@ -77,7 +81,8 @@ def solve(problem: Path, **options: Any) -> None:
     the best schedule so far.
     """
     from cpsched import api
-    from cpsched.cli.console import Console, Outputs
+    from cpsched.cli.console import Console
+    from cpsched.cli.outputs import Outputs
     from cpsched.formats.reading import result_in
 
     console, outputs = Console(options), Outputs(options, [problem])
@@ -86,7 +91,7 @@ def solve(problem: Path, **options: Any) -> None:
         earlier = result_in(start)
         has_schedule = earlier and earlier.has_schedule
         options["warm_start"] = earlier if has_schedule else console.schedule(stated, start)
-    _run(partial(api.solve, stated), console, outputs, options)
+    _run(partial(api.solve, stated), stated, console, outputs, options)
 
 
 @click.command()
@@ -104,7 +109,8 @@ def replan(problem: Path, previous: Path, now: str, progress: Path | None, **opt
     PREVIOUS is the earlier result, or a table of that plan.
     """
     from cpsched import api
-    from cpsched.cli.console import Console, Outputs
+    from cpsched.cli.console import Console
+    from cpsched.cli.outputs import Outputs
     from cpsched.formats.reading import result_in
     from cpsched.formats.schedules import read_moment, read_previous, read_progress
     from cpsched.problem.variants import with_notes
@@ -122,7 +128,7 @@ def replan(problem: Path, previous: Path, now: str, progress: Path | None, **opt
         read_moment(stated, now, cells),
     )
     search = partial(api.replan, with_notes(stated, console.told), earlier, present, progress=rows)
-    _run(search, console, outputs, options)
+    _run(search, stated, console, outputs, options)
 
 
 @click.command()
@@ -141,7 +147,8 @@ def compare(
 ) -> None:
     """Measure what heuristics and your schedules lose."""
     from cpsched import api
-    from cpsched.cli.console import Console, Outputs
+    from cpsched.cli.console import Console
+    from cpsched.cli.outputs import Outputs
     from cpsched.report import terminal
 
     console, outputs = Console(options), Outputs(options, [problem, *schedules])
@@ -151,10 +158,12 @@ def compare(
         path.name if names.count(path.name) == 1 else str(path): console.schedule(stated, path)
         for path in schedules
     }
-    options["time_limit"] = _time_left(options["time_limit"])
+    options["time_limit"] = _time_left(options["time_limit"], outputs.seconds(stated))
     with console.progress() as draw:
         comparison = api.compare(stated, own, methods=methods or None, on_progress=draw, **options)
     lines = [terminal.heading(stated), *terminal.comparison_lines(comparison)]
-    console.show(comparison.to_dict(), lines)
-    outputs.write(comparison)
+    try:
+        outputs.write(comparison)
+    finally:
+        console.show(comparison.to_dict(), lines)
     raise SystemExit(0 if comparison.result.has_schedule else 1)

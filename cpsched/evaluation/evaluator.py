@@ -1,6 +1,7 @@
 """The last word on a schedule."""
 
 import math
+import time
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -85,8 +86,13 @@ def evaluate(
     seed: int = 0,
     samples: int | None = None,
     with_jobs: bool = True,
+    deadline: float = math.inf,
 ) -> Evaluation:
-    """Check and value a schedule. By default a simulation runs until it is precise to 0.3 %."""
+    """Check and value a schedule. By default a simulation runs until it is precise to 0.3 %.
+
+    It starts no block that would end after the `time.monotonic` deadline, but for the first, and
+    those that a service level needs.
+    """
     moved, steps, violations = checked_steps(problem, schedule)
     if violations:
         return Evaluation(violations)
@@ -97,7 +103,7 @@ def evaluate(
         any(map(valuation.is_simulated, valuation.laws)) or not valuation.has_exact_terms
     )
     if not valuation.is_exact or uncertain_promise or details_need_samples:
-        _simulate(valuation, samples, uncertain_promise)
+        _simulate(valuation, samples, uncertain_promise, deadline)
     rows = [
         _job_row(valuation, i, problem.jobs[i], origin) for i in valuation.last_steps if with_jobs
     ]
@@ -139,20 +145,27 @@ def checked_steps(problem: Problem, schedule: Schedule) -> Checked:
     return Checked(moved, typed if problem.legacy else exact, violations)
 
 
-def _simulate(valuation: Valuation, samples: int | None, has_promises: bool) -> None:
+def _simulate(
+    valuation: Valuation, samples: int | None, has_promises: bool, deadline: float
+) -> None:
     draws = sum(min(step.length.draws, 200) + (step.setup.variance > 0) for step in valuation.steps)
     draws *= 1 + valuation.problem.pauses  # the calendar takes longer than the draw
     affordable = min(_MOST_SAMPLES, _MOST_DRAWS // draws)
     least = min(affordable, 100_000 if has_promises else 20_000)
     done = valuation.objective_samples
     while True:
+        began = time.monotonic()
         valuation.simulate_block()
         if samples is not None:
             if done.count >= samples:
                 return
-        elif done.count + block_size(valuation.problem) > affordable or (
-            done.count >= least
-            and valuation.half_width() <= TARGET_PRECISION * valuation.objective()
+        elif (
+            (2 * time.monotonic() - began > deadline and done.count >= least * has_promises)
+            or done.count + block_size(valuation.problem) > affordable
+            or (
+                done.count >= least
+                and valuation.half_width() <= TARGET_PRECISION * valuation.objective()
+            )
         ):
             return
 

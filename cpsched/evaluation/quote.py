@@ -10,7 +10,7 @@ from scipy import special
 from cpsched.evaluation.evaluator import checked_steps
 from cpsched.evaluation.lateness import Completion, WeightedLateness, first_time
 from cpsched.evaluation.run import Run
-from cpsched.evaluation.simulation import Scenarios
+from cpsched.evaluation.simulation import Scenarios, seconds_a_scenario
 from cpsched.evaluation.valuation import Valuation
 from cpsched.problem import fields
 from cpsched.problem.data import Problem
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SAFE_LEVEL = 1 - RISKY_FROM * (1 - 1e-6)
+# A report's promises take about this long. With the fewest samples, a date at 95 % holds at 96 %.
+_REPORT_SECONDS, _FEWEST_FOR_REPORTS = 0.4, 1000
 _QUOTE_BLOCK = 2**20  # no evaluation reaches this block, so a quote is checked on other samples
 
 
@@ -74,7 +76,8 @@ def quote(problem: Problem, schedule: Schedule, service_level: float, seed: int 
 def promises(
     problem: Problem, schedule: Schedule, levels: Sequence[float]
 ) -> dict[str, list[float]]:
-    """By job, the dates that `quote` gives at these levels. The schedule must be feasible."""
+    """By job, the dates that `quote` gives at these levels, but from as many samples as a report
+    has time for. The schedule must be feasible."""
     moved, steps, _ = checked_steps(problem, schedule)
     valuation, origin = Valuation(moved, steps, 0, convolves=False), origin_between(problem, moved)
     dates = {
@@ -83,7 +86,7 @@ def promises(
         if law
     }
     if len(dates) < len(valuation.laws):
-        scenarios = _scenarios(valuation.run, 0)
+        scenarios = _scenarios(valuation.run, 0, samples_for_reports(problem))
         ranks = [_assured_rank(scenarios.size, level) for level in levels]
         for step, ends in scenarios.completions(valuation.run):
             dates.setdefault(step.job_index, np.partition(ends, ranks)[ranks].tolist())
@@ -92,9 +95,13 @@ def promises(
     }
 
 
-def _scenarios(run: Run, seed: int) -> Scenarios:
+def samples_for_reports(problem: Problem) -> int:
+    return max(int(_REPORT_SECONDS / seconds_a_scenario(problem)), _FEWEST_FOR_REPORTS)
+
+
+def _scenarios(run: Run, seed: int, most: int = 200_000) -> Scenarios:
     size = np.clip(min(2e7 / len(run.problem.jobs), 6e7 / len(run.steps)), 4000, 200_000)
-    return Scenarios(seed, _QUOTE_BLOCK, int(size))
+    return Scenarios(seed, _QUOTE_BLOCK, min(int(size), most))
 
 
 def _exact(

@@ -26,6 +26,11 @@ def block_size(problem: Problem) -> int:
     return int(np.clip(4_000_000 // len(problem.jobs), 500, 10_000))
 
 
+def seconds_a_scenario(problem: Problem) -> float:
+    """Roughly. Finding the pauses in a calendar takes longer than drawing a time."""
+    return sum(len(job.operations) for job in problem.jobs) * (1.5e-7 if problem.pauses else 4e-8)
+
+
 @dataclass(frozen=True)
 class Scenarios:
     """One block. Every operation has its own random stream, so schedules share their luck."""

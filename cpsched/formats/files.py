@@ -1,5 +1,6 @@
 """Reading files within the limits, and writing them whole or not at all."""
 
+import errno
 import json
 import os
 import re
@@ -14,6 +15,7 @@ import numpy as np
 from cpsched.problem import limits
 from cpsched.problem.errors import InputError, shown
 
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"')
 
@@ -98,19 +100,21 @@ def _beside(path: Path) -> Path:
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[Path]:
+def writing(path: Path) -> Iterator[Path]:
+    """Gives the file behind any links, and names it in the message of any failure inside."""
     try:
         if path.is_dir():
             raise InputError(f"{path}: is a folder; name a file")
         yield Path(os.path.realpath(path))
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written: {_reason(error)}; choose another path"
-        ) from None
+        mend = "free some space" if error.errno in _NO_SPACE else "choose another path"
+        if isinstance(error, PermissionError) and os.path.isfile(path):
+            mend = f"close it if it is open, or {mend}"
+        raise InputError(f"{path}: cannot be written: {_reason(error)}; {mend}") from None
 
 
 def check_writable(path: Path) -> None:
-    with _writing(path) as target:
+    with writing(path) as target:
         if target.exists() and not os.access(target, os.W_OK):
             raise PermissionError("the file is read-only")
         if not _is_stream(path):
@@ -121,7 +125,7 @@ def check_writable(path: Path) -> None:
 def write_atomically(path: Path, content: str | bytes) -> None:
     """A reader, or a crash, sees the old file or the new one, and never a part."""
     data = content.encode() if isinstance(content, str) else content
-    with _writing(path) as target:
+    with writing(path) as target:
         if _is_stream(path):
             path.write_bytes(data)
             return

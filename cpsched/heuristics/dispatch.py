@@ -54,6 +54,8 @@ def _with_retries(
         if (plan := dispatcher.run(clock)) or not (clock is None or clock.running):
             return plan, favoured > 0
         favoured += dispatcher.unfinished()
+        if dispatcher.slate.budget[0] < 0:
+            break
     return None, favoured > 0
 
 

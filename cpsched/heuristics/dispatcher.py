@@ -15,6 +15,9 @@ from cpsched.numeric.timing import Timeline
 from cpsched.runtime.clock import Clock
 
 _MOST_TRIES = 40
+# Greatest lags can make a pass place the same work again and again, with no end in sight. It gives
+# up after so many placements for each operation, and so many more.
+_REPEATS_EACH, _REPEATS = 40, 2000
 _MACHINE = -1  # an event at which a machine may have something to start
 
 
@@ -39,6 +42,7 @@ class Dispatcher:
         self.shop = shop = costs.shop
         self.timeline = timeline = Timeline(shop)
         self.plant, self.slate, self.options = timeline.plant, timeline.slate, timeline.options
+        self.slate.budget[0] = _REPEATS_EACH * shop.size + _REPEATS
         self.network, self.tied = network_of(shop), tied_operations(shop)
         begins = shop.any_order[shop.job_of] & ~self.tied
         begins[shop.first[:-1]] = True
@@ -220,6 +224,10 @@ class Dispatcher:
         pending: list[int] = []
         while not self.failed:
             if times is None or self.plant.has_limits:
+                # Sooner there was no room, and looking for it again takes long.
+                self.slate.wanted[operation] = (
+                    times[0] if times and self.options.capacities else 0.0
+                )
                 self.failed = not self.timeline.append([operation], [option])
             else:
                 self.timeline.add(operation, option, *times)

@@ -26,7 +26,8 @@ def _file(name: str) -> str:
     return resources.files("cpsched.report").joinpath(name).read_text("utf-8")
 
 
-def page(result: Result, comparison: Comparison | None = None) -> str:
+def page(result: Result, briefing: Briefing | None, comparison: Comparison | None = None) -> str:
+    """A result with no schedule has no briefing."""
     title, script = (
         escaped((result.problem and result.problem.name) or "Schedule"),
         _file("gantt.js"),
@@ -41,7 +42,7 @@ def page(result: Result, comparison: Comparison | None = None) -> str:
             f"<title>{title}</title>\n<style>\n{_file('page.css')}</style>\n</head>",
             f"<body>\n<h1>{title}</h1>",
             bullets([note for note in result.notes if note.startswith(WARNING)], "warnings"),
-            *(_plan(Briefing(result), comparison) if result.entries else _no_plan(result)),
+            *(_plan(briefing, comparison) if briefing else _no_plan(result)),
             f"<script>{script}</script>" * bool(result.entries),
             "</body>\n</html>\n",
         )

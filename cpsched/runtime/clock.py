@@ -49,6 +49,10 @@ class Clock:
     def share(self, fraction: float = 1.0, at_most: float = math.inf) -> "Clock":
         return Clock(min(self.left * fraction, at_most), self.by_work, self)
 
+    def extended(self, more: float) -> "Clock":
+        """A clock that runs so much longer, unless this one is stopped."""
+        return Clock(self.left + more, self.by_work, self)
+
     def stop(self) -> None:
         """End this clock and its shares now."""
         self._stopped = True

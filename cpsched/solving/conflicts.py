@@ -21,7 +21,7 @@ def _status(problem: Problem, settings: Settings, clock: Clock) -> str:
     """Infeasible only if a second opinion agrees."""
     search = Search(problem, settings, clock.share(0.15))
     (search.simulated or search.board).satisfied_by_any_plan = True
-    search.run()
+    search.run(clock)
     if (status := search.result().status) != "infeasible":
         return status
     opinion = ask_again(problem, math.inf, clock.share(0.25), settings)

@@ -58,9 +58,9 @@ class ConstrainedSearch(Search):
         steps = checked_steps(self.problem, schedule).steps
         self._suggestions.append(self.costs.shop.plan([step.entry for step in steps]))
 
-    def _run(self) -> None:
+    def _run(self, overtime: Clock) -> None:
         clock, free = self._board_clock, self.free
-        fallback = construct(free, self._free_clock)
+        fallback = construct(free, self._free_clock, overtime=overtime)
         self.rules_tried.set()
         with turn_of(_METHOD):
             self.engine.run(clock.share(0.2), [*filter(None, [free.plan]), *self._suggestions])
@@ -76,10 +76,10 @@ class ConstrainedSearch(Search):
     def _table_value(self, plan: Plan, objective: float) -> float | None:
         return None
 
-    def _winner(self) -> tuple[Plan, Schedule, Evaluation] | None:
+    def _winner(self, deadline: float) -> tuple[Plan, Schedule, Evaluation] | None:
         with self.board.lock:  # the plan and its own cost must be of one moment
             self._own_cost = self.board.own_cost * self.costs.shop.cost_unit
-            return super()._winner()
+            return super()._winner(deadline)
 
     def _completed(self, result: Result) -> Result:
         shop, ruler = self.costs.shop, self.engine.ruler

@@ -5,6 +5,7 @@ A search on scenarios then improves the true expectation, and samples give a sta
 """
 
 import math
+import time
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -114,7 +115,9 @@ class SimulatedSearch:
         costs = self._at_means
         judge = judge_for(costs) if costs.shop.is_plant else costs.value
         board = Board(costs, judge, clock, self.board.gap)
-        optimise(board, construct(board, clock, self.consider), clock, self.effort, self.engine)
+        optimise(
+            board, construct(board, clock, self.consider, clock), clock, self.effort, self.engine
+        )
         if board.plan is not None and self.board.offer(board.plan) < math.inf:
             self.starts.append(board.plan)
 
@@ -174,15 +177,21 @@ class SimulatedSearch:
         others = (*self.starts, *(self._by_rules[floor] for floor in floors))
         return [*([best] if best else []), *(plan for plan in others if plan is not best)]
 
-    def finalists(self) -> list[Plan]:
-        """The best plans first, ranked on samples that the final evaluation does not use."""
+    def finalists(self, deadline: float) -> list[Plan]:
+        """The best plans first, ranked on samples that the final evaluation does not use.
+
+        Ranking takes half of the time to the deadline at most, and the rest keep their order.
+        """
         if self.proves is not self.board and self.proves.plan is not None:
             return [self.proves.plan]
         if self._scenarios and (ranked := self._scenarios.finalists()):
             return ranked
         plans, shop = self._first_plans(), self.board.shop
+        halfway = (time.monotonic() + deadline) / 2
 
         def estimate(plan: Plan) -> float:
+            if time.monotonic() > halfway:
+                return math.inf
             rows, seed = shop.rows(plan), self.effort.seed + 1
             return (
                 evaluate(shop.problem, rows, seed=seed, samples=1, with_jobs=False).objective or 0.0

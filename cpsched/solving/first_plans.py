@@ -23,6 +23,9 @@ from cpsched.runtime.ledger import turn_of
 from cpsched.solving.portfolio.methods import FLUID
 
 _SHARE = 0.4  # of the time, which only the largest problems use up
+# While there is no plan, the rules have this long at least. Small problems need far less.
+_LEAST_SECONDS = 0.25
+_Method = Callable[[Clock], Plan | None]
 _SUITS = {
     Measure.TARDINESS: "ATC",
     Measure.TARDINESS_VARIANCE: "ATC",
@@ -53,23 +56,35 @@ def _rules_by_promise(costs: Costs) -> list[rules.Rule]:
     return list(dict.fromkeys(chosen))
 
 
-def construct(board: Board, clock: Clock, on_plan: Callable[[Plan], None] | None = None) -> Plan:
-    """Offer the dispatching rules' plans. Returns a plan to search from, feasible or not."""
+def construct(
+    board: Board,
+    clock: Clock,
+    on_plan: Callable[[Plan], None] | None = None,
+    overtime: Clock | None = None,
+) -> Plan:
+    """Offer the dispatching rules' plans. Returns a plan to search from, feasible or not.
+
+    The rule that suits the objective runs first, and on the longer clock `overtime`, so that a
+    short limit does not lose to that rule alone.
+    """
     if unknown := board.costs.features - PLANT:
         raise InputError(f"no method takes {', '.join(sorted(unknown))}")
     with turn_of("simple"):
         bound = simple_bound(board.costs)
-    chosen = _rules_by_promise(board.costs)
-    # In a large shop the rules may leave no time, so this bound comes first. It guides one too.
-    if bound < math.inf and not FLUID.objection(board.costs) and clock.running:
-        with turn_of(FLUID.name):
-            ends = prove_by_loads(board, clock.share(0.05 + min(board.shop.size / 2e5, 0.1)))
-        chosen[:0] = [] if ends is None else [rules.in_order_of(ends)]
-    with turn_of("rules"):
-        fallback = _dispatch(board, chosen, clock, on_plan) if bound < math.inf else None
+    passes = _Passes(board, clock, overtime or clock.extended(math.inf), on_plan)
+    if bound < math.inf:
+        first, *others = _methods(board.costs)
+        passes.run(first, passes.overtime)
+        # In a large shop the other rules may leave no time, so this bound is next. It guides one.
+        if not FLUID.objection(board.costs) and clock.running:
+            with turn_of(FLUID.name):
+                ends = prove_by_loads(board, clock.share(0.05 + min(board.shop.size / 2e5, 0.1)))
+            if ends is not None:
+                passes.run(partial(dispatch, board.costs, rules.in_order_of(ends)), clock)
+        passes.run_while_time_allows(others)
     with turn_of("simple"):
         board.prove(bound, {"method": "simple"})
-    return fallback or _job_by_job(board.shop)
+    return passes.fallback or _job_by_job(board.shop)
 
 
 def _job_by_job(shop: Shop) -> Plan:
@@ -80,34 +95,47 @@ def _job_by_job(shop: Shop) -> Plan:
     return Plan(order, shop.duration.argmin(axis=1), turns if shop.is_plant else shop.heads)
 
 
-def _on_time(costs: Costs, margin: float, clock: Clock | None) -> Plan | None:
-    return keep_most_on_time(costs, margin) if clock is None or clock.running else None
+def _on_time(costs: Costs, margin: float, clock: Clock) -> Plan | None:
+    return keep_most_on_time(costs, margin) if clock.running else None
 
 
-def _dispatch(
-    board: Board, chosen: list[rules.Rule], clock: Clock, on_plan: Callable[[Plan], None] | None
-) -> Plan | None:
-    costs, shop = board.costs, board.shop
-    methods = [partial(dispatch, costs, rule) for rule in chosen]
+def _methods(costs: Costs) -> list[_Method]:
+    shop = costs.shop
+    methods: list[_Method] = [partial(dispatch, costs, rule) for rule in _rules_by_promise(costs)]
     parallel = shop.single_stage and not shop.is_plant
     if parallel and shop.size**2 * shop.machine_count < 1e9:
         methods.insert(1, partial(pick_minimum_weighted_time, costs))
     if parallel and costs.counts_tardy and shop.size <= 2000 and not shop.has_history:
         margins = (0.0, 1.0, 2.0) if costs.curved.any() else (0.0,)
         methods[1:1] = [partial(_on_time, costs, margin) for margin in margins]
-    fallback, optional, in_vain = None, clock.share(_SHARE), 0
-    for method in methods:
-        # Until there is a plan, the rules run whatever the clock says.
-        plan = method(None if board.plan is None else optional)
-        clock.charge(4e-5 * shop.size)
-        fallback = fallback or plan
-        if plan and on_plan:
-            on_plan(plan)
-        before = board.value
-        if plan and costs.uncurved_value(plan) < before:
-            board.offer(plan)
-        in_vain = 0 if board.value < before else in_vain + 1
-        is_stale = in_vain >= 2 and optional.elapsed > optional.limit / 4 and shop.size >= 500
-        if (clock.stopped or is_stale) and board.plan is not None:
-            break
-    return fallback
+    return methods
+
+
+class _Passes:
+    """Runs rules, and offers their plans."""
+
+    def __init__(
+        self, board: Board, clock: Clock, overtime: Clock, on_plan: Callable[[Plan], None] | None
+    ) -> None:
+        self.board, self.clock, self.overtime, self._on_plan = board, clock, overtime, on_plan
+        self._share = clock.share(_SHARE)
+        self._without_plan = overtime.share(1.0, max(self._share.limit, _LEAST_SECONDS))
+        self.fallback: Plan | None = None
+
+    def run(self, method: _Method, clock: Clock) -> None:
+        with turn_of("rules"):
+            board, plan = self.board, method(clock)
+            clock.charge(4e-5 * board.shop.size)
+            self.fallback = self.fallback or plan
+            if plan and self._on_plan:
+                self._on_plan(plan)
+            if plan and board.costs.uncurved_value(plan) < board.value:
+                board.offer(plan)
+
+    def run_while_time_allows(self, methods: list[_Method]) -> None:
+        """A rule that has begun may finish. Rules that find nothing leave time to the solvers."""
+        for method in methods:
+            if self.board.plan is None and self._without_plan.running:
+                self.run(method, self._without_plan)
+            elif self._share.running:
+                self.run(method, self.clock)

@@ -99,13 +99,14 @@ class Search:
         if earlier.fingerprint == self._fingerprint and "tolerance_rule" in earlier.proof:
             self._earlier_witness = earlier.proof.get("witness")
 
-    def run(self) -> None:
+    def run(self, overtime: Clock | None = None) -> None:
+        """The first dispatching rule may go on for as long as `overtime` runs."""
         with self.ledger.active():
-            self._run()
+            self._run(overtime or self.clock)
 
-    def _run(self) -> None:
+    def _run(self, overtime: Clock) -> None:
         keep = self.simulated.consider if self.simulated else None
-        fallback = construct(self.board, self._board_clock, keep)
+        fallback = construct(self.board, self._board_clock, keep, overtime)
         self.rules_tried.set()
         # The board has a floor under the objective, which a bound by convolution may pass.
         if self._earlier_witness and not (
@@ -121,11 +122,13 @@ class Search:
         else:
             optimise(self.board, fallback, self._board_clock, self.effort, self.settings.engine)
 
-    def _winner(self) -> tuple[Plan, Schedule, Evaluation] | None:
-        plans = self.simulated.finalists() if self.simulated else [self.board.plan]
+    def _winner(self, deadline: float) -> tuple[Plan, Schedule, Evaluation] | None:
+        plans = self.simulated.finalists(deadline) if self.simulated else [self.board.plan]
         for plan in filter(None, plans):
             schedule = self.costs.shop.schedule(plan)
-            evaluation = evaluate(self.problem, schedule, seed=self.settings.seed)
+            evaluation = evaluate(
+                self.problem, schedule, seed=self.settings.seed, deadline=deadline
+            )
             if evaluation.feasible:
                 return plan, schedule, evaluation
         return None
@@ -134,10 +137,10 @@ class Search:
     def _fingerprint(self) -> str:
         return fingerprint(self.problem)
 
-    def result(self) -> Result:
-        """The best so far, judged afresh."""
+    def result(self, deadline: float = math.inf) -> Result:
+        """The best so far, judged afresh. A simulation ends at the `time.monotonic` deadline."""
         bound, proof = self.proves.certificate()
-        winner = self._winner()
+        winner = self._winner(deadline)
         result = Result(
             "infeasible" if bound == math.inf else "unknown",
             lower_bound=float(bound) if bound < math.inf else None,

@@ -3,8 +3,10 @@
 import atexit
 import math
 import threading
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
 
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 0.4
+# A limit is kept to within 2 s or 10 %. The first dispatching rule may use half of that.
+_OVERTIME_SECONDS, _OVERTIME_SHARE = 1.0, 0.05
 # The plain model seldom decides anything about more operations in so short a time.
 _MOST_CHALLENGED = 60
 # It gets this share of what the proof took, within these limits, so quick solves stay quick.
@@ -58,8 +62,11 @@ def solve(
     if settings.work_limit is None:
         limit = limit_after(settings.time_limit, spent)
         clock = Clock(max(limit - _finishing_time(problem), limit / 4))
+        late = max(_OVERTIME_SECONDS, _OVERTIME_SHARE * limit)
+        overtime, deadline = clock.extended(limit + late - clock.limit), time.monotonic() + limit
     else:
         clock = Clock(settings.work_limit, by_work=True)
+        overtime, deadline = clock.extended(math.inf), math.inf
     arguments = problem, settings, clock
     search = ConstrainedSearch(*arguments, constraints) if constraints else Search(*arguments)
     _check_resolution(search.costs.shop)
@@ -69,8 +76,13 @@ def solve(
         search.resume(warm_start)
     watcher = _Watcher(search, on_progress, on_improvement)
     try:
-        interrupted = _supervise(search.run, clock, watcher.look, search.rules_tried.is_set)
-        result = search.result()
+        interrupted = _supervise(
+            partial(search.run, overtime),
+            clock,
+            watcher.look,
+            lambda: search.rules_tried.is_set() or not overtime.running,
+        )
+        result = search.result(deadline + _OVERTIME_SECONDS / 2)
         if result.status == "infeasible" and interrupted:
             result = sealed(_with_opinion(result, None))
         elif result.status == "infeasible":
@@ -159,9 +171,10 @@ def _unless_refuted(opinion: "Opinion", result: Result, search: Search) -> str |
         return opinion.confirmed
     search.proves.forget_bounds()
     search.start_from(opinion.counterexample)
+    denied = "better schedule" if result.has_schedule else "schedule"
     raise CertificateError(
-        f"the {result.proof['method']} proof says that there is no {'better ' * result.has_schedule}"
-        "schedule, and a plain model found one; please report this problem"
+        f"the {result.proof['method']} proof says that there is no {denied}, "
+        "and a plain model found one; please report this problem"
     )
 
 
@@ -228,7 +241,8 @@ class _Watcher:
         state, began = (figures, id(search.board.plan)), search.seconds
         due = began >= self._next_report and search.clock.left > self._cost
         if self.on_improvement and due and search.board.plan and state != self._reported:
-            if (result := search.result()).has_schedule:
+            deadline = math.inf if search.clock.by_work else time.monotonic() + search.clock.left
+            if (result := search.result(deadline)).has_schedule:
                 self.on_improvement(
                     _with_reading_notes(replace(result, interrupted=True), search.problem)
                 )

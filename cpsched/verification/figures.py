@@ -1,7 +1,6 @@
 """Checks a result's schedule, and every figure that follows from it."""
 
 from collections.abc import Iterator, Mapping
-from functools import partial
 from typing import Any
 
 from cpsched.evaluation.evaluator import Evaluation, evaluate
@@ -21,10 +20,8 @@ def schedule_findings(problem: Problem, result: Result) -> Iterator[Finding]:
     seed = result.evaluation.get("seed", result.settings.get("seed", 0))
     seed = fields.whole(seed, "the evaluation's seed", 0, 2**53)
     samples = fields.whole(result.evaluation.get("samples", 0), "samples", 0, _MOST_SAMPLES)
-    judge_by = partial(evaluate, problem, result.entries, seed=seed)
-    evaluation = judge_by()
-    if samples > evaluation.samples or (problem.legacy and 0 < samples < evaluation.samples):
-        evaluation = judge_by(samples=samples)
+    # A time limit may have cut the simulation short. Its interval is then wider, and is checked.
+    evaluation = evaluate(problem, result.entries, seed=seed, samples=samples or None)
     if not evaluation.feasible:
         yield from (Finding(FAILED, str(violation)) for violation in evaluation.violations)
         return

@@ -224,7 +224,12 @@ def extend(plant: Plant, slate: Slate, count: int) -> bool:
         pushed = _push_back(plant, slate, operation) if plant.has_limits else -1
         if pushed >= 0:
             slate.pushes[pushed] += 1
-            if plant.started[pushed] or slate.pushes[pushed] > plant.patience:
+            slate.budget[0] -= slate.placed[0] - slate.position[pushed]
+            if (
+                plant.started[pushed]
+                or slate.pushes[pushed] > plant.patience
+                or slate.budget[0] < 0
+            ):
                 return False
             take_back(plant, slate, slate.position[pushed])
     return True

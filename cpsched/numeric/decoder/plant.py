@@ -78,6 +78,7 @@ class Slate(NamedTuple):
     least_start: Floats
     least_end: Floats
     pushes: Ints
+    budget: Ints  # one number: how many placements may still be taken back
     used: Profiles
 
 
@@ -191,5 +192,6 @@ def new_slate(shop: Shop) -> Slate:
         least_start=np.zeros(size),
         least_end=np.zeros(size),
         pushes=np.zeros(size, np.int64),
+        budget=np.full(1, np.iinfo(np.int64).max),
         used=_profiles([[(0.0, 0.0)]] * len(spare), spare),
     )
