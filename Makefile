@@ -4,6 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test soak oldest lint wheel
 
 demo: .venv/installed
+	$(BIN)/cpsched compile data/plant.xlsx
 	$(BIN)/cpsched solve data/plant.xlsx --time-limit 8 -o plan.html -o plan.xlsx
 	@echo "Open plan.html in a browser."
 

@@ -118,8 +118,14 @@ def generate(kind: str, output: Path | None, **settings: Any) -> None:
 
 
 @click.command("compile")
-def compile_kernels() -> None:
-    """Compile the fast loops now, and not during a first solve."""
-    from cpsched.solving.warmup import compile_all
+@click.argument("problem", type=shared.PATH, required=False)
+@shared.reading
+def compile_kernels(problem: Path | None, **options: Any) -> None:
+    """Compile the fast loops now, and not during a first solve.
 
-    compile_all()
+    With a PROBLEM, only those that it needs.
+    """
+    from cpsched.cli.console import Console
+    from cpsched.solving.warmup import compile_now
+
+    compile_now(Console(options, quiet=True).problem(problem) if problem else None)

@@ -15,6 +15,11 @@ from cpsched.cli import checking, experiments, files, planning
 from cpsched.problem.errors import CertificateError, InputError
 
 
+def _complain(text: str) -> None:
+    with contextlib.suppress(OSError):
+        click.echo(f"Error: {text}", err=True)
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
@@ -25,7 +30,7 @@ class _Commands(click.Group):
         except (InputError, CertificateError) as error:
             from cpsched.report.plain import printable
 
-            click.echo(f"Error: {printable(error)}", err=True)
+            _complain(printable(error))
             ctx.exit(2 if isinstance(error, InputError) else 1)
 
 
@@ -61,6 +66,13 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         cli(prog_name="cpsched")
+    except OSError as error:
+        # Files are written with a message of their own, so an error with no name is the terminal's.
+        from cpsched.report.plain import printable
+
+        place = error.filename or "standard output cannot be written"
+        _complain(printable(f"{place}: {str(error.strerror or error).lower()}"))
+        os._exit(2)  # Python would try to flush it again
     except SystemExit as leaving:
         if not any(thread.name == "cpsched-search" for thread in threading.enumerate()):
             raise

@@ -155,7 +155,9 @@ def compare(
     stated = api.read(console.problem(problem), service_level=options.pop("service_level"))
     names = [path.name for path in schedules]
     own = {
-        path.name if names.count(path.name) == 1 else str(path): console.schedule(stated, path)
+        path.name if names.count(path.name) == 1 else str(path): partial(
+            console.schedule, path=path
+        )
         for path in schedules
     }
     options["time_limit"] = _time_left(options["time_limit"], outputs.seconds(stated))

@@ -3,11 +3,13 @@
 docs/architecture.md says what was checked for each, and the soak runs all of them.
 """
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
 from ortools.sat.python import cp_model
 
+from cpsched import cpsat
 from cpsched.runtime.clock import Clock
 
 
@@ -21,7 +23,10 @@ def default_solver(clock: Clock, effort: Effort) -> cp_model.CpSolver:
     """A limit, workers and a seed, and nothing that changes how CP-SAT reasons."""
     solver = cp_model.CpSolver()
     parameters = solver.parameters
-    parameters.num_workers = effort.workers
+    # On macOS, CP-SAT's threads deadlock if pyarrow's copy of Abseil was loaded before OR-Tools'
+    # own (google/or-tools#5119).
+    is_unsafe = sys.platform == "darwin" and cpsat.LOADED_AFTER_PYARROW
+    parameters.num_workers = 1 if is_unsafe else effort.workers
     parameters.random_seed = effort.seed % 2**31
     parameters.catch_sigint_signal = False
     if clock.by_work:

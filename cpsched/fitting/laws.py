@@ -20,6 +20,8 @@ FEWEST_ROWS = 8  # for a shape and a spread of its own
 CHECKED_LEVEL = 0.9
 _FEWEST_FOR_EMPIRICAL, _MOST_VALUES = 25, 200
 _POOR_FIT = 0.05
+_STEADY = 1e-6  # a spread below this share of the mean is rounding
+_NARROW = 1e-3  # below this a gamma is as good as a normal, and rounding upsets its fit
 _HEAD_START = 1.5  # in log-likelihood: few rows hide a long tail
 _OUTLIER_SCORE = 3.5  # Iglewicz and Hoaglin's limit for the modified z-score
 
@@ -48,14 +50,15 @@ def widening(rows: int, freedom: int) -> float:
 def fitted(times: Floats) -> Law:
     """The likeliest of three laws, or the rows themselves if there are many and it fits badly."""
     times, count, mean = np.sort(times), len(times), float(times.mean())
-    if times[-1] - times[0] <= 1e-6 * mean:
+    if count < 2 or (sd := float(times.std(ddof=1))) <= _STEADY * mean:
         return Law(Fixed(mean))
-    sd, wider = float(times.std(ddof=1)), widening(count, count - 1)
+    wider = widening(count, count - 1)
     shapes: dict[str, Any] = {"normal": (stats.norm, (mean, sd))} if mean > 3 * sd else {}
     if times[0] > 0:
         logs = np.log(times)
         shapes["lognormal"] = stats.lognorm, (logs.std(ddof=1), 0, math.exp(logs.mean()))
-        shapes["gamma"] = stats.gamma, stats.gamma.fit(times, floc=0)
+        if sd > _NARROW * mean:
+            shapes["gamma"] = stats.gamma, stats.gamma.fit(times, floc=0)
     if not shapes:
         return Law(_empirical(times))
     scores = {name: law.logpdf(times, *own).sum() for name, (law, own) in shapes.items()}

@@ -12,7 +12,7 @@ from cpsched.numeric.shop import Shop
 from cpsched.numeric.timing import settle
 from cpsched.problem import fields
 from cpsched.problem.data import Problem
-from cpsched.problem.errors import InputError, shown
+from cpsched.problem.errors import InputError, UnworkableError, shown
 from cpsched.problem.schedule import Schedule
 
 
@@ -60,7 +60,7 @@ def timed_sequences(problem: Problem, sequences: Mapping[str, Any]) -> Schedule:
         )
     for machine, queue in queues.items():
         if queue:
-            raise InputError(
+            raise UnworkableError(
                 f"job {shown(problem.jobs[queue[0]].name)} cannot come next on "
                 f"{shown(problem.machines[machine].name)}: it is listed too often, cannot run "
                 "there, or waits for a job that waits for it; correct the sequences"
@@ -68,10 +68,12 @@ def timed_sequences(problem: Problem, sequences: Mapping[str, Any]) -> Schedule:
     for job, operation in enumerate(following):
         left_out = operation == shop.first[job] and problem.jobs[job].rejection_cost is not None
         if operation <= shop.last[job] and not left_out:
-            raise InputError(
+            raise UnworkableError(
                 f"job {shown(problem.jobs[job].name)} is missing from the sequences; add it"
             )
     plan = settle(shop, np.array(order, np.int64), machines)
     if plan is None:
-        raise InputError("these sequences do not fit the hours and the other rules; change them")
+        raise UnworkableError(
+            "these sequences do not fit the hours and the other rules; change them"
+        )
     return shop.schedule(plan)

@@ -12,6 +12,10 @@ class InputError(ValueError):
     """Bad input or an unsupported request. The message names the place and the mend."""
 
 
+class UnworkableError(InputError):
+    """Sequences that were read well, and that no schedule can follow."""
+
+
 class CertificateError(RuntimeError):
     """A bound contradicts a known schedule: a fault in cpsched or in the solver.
 
@@ -27,7 +31,7 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise type(error)(f"{place}: {error}") from None
 
 
 def warnings_first(notes: Iterable[str]) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ The first solve that needs a group of kernels starts the helper and carries on w
 helper outlives a short solve, by under a minute, so that the next solve finds the cache filled.
 """
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import time
 from pathlib import Path
 
 from cpsched.runtime.clock import Clock
-from cpsched.runtime.kernel_cache import cache_folder
+from cpsched.runtime.kernel_cache import cache_folder, checked, kernel_files, with_checksum
 
 GROUPS = {
     "lanes": ("heuristics.lanes.kernels",),
@@ -45,10 +46,27 @@ def marker(group: str) -> Path | None:
     return first and first / "-".join([group, *(other.name for other in others if other), "ready"])
 
 
+def _files(group: str) -> set[bytes]:
+    folders = filter(None, (cache_folder(f"cpsched.{module}") for module in GROUPS[group]))
+    return {path.name.encode() for folder in folders for path in kernel_files(folder)}
+
+
+def mark_as_cached(group: str) -> None:
+    """The marker lists the files, so that it does not outlive them."""
+    if path := marker(group):
+        with contextlib.suppress(OSError):
+            path.write_bytes(with_checksum(b"\n".join(_files(group))))
+
+
+def is_cached(group: str) -> bool:
+    listed = (path := marker(group)) and checked(path)
+    return bool(listed and set(listed.splitlines()) <= _files(group))
+
+
 def is_ready(group: str) -> bool:
     """Whether to use the kernels now. If the helper failed, they compile in this process."""
-    path, helper = marker(group), _helpers.get(group)
-    return path is None or path.exists() or (helper is not None and helper.poll() is not None)
+    helper = _helpers.get(group)
+    return not marker(group) or is_cached(group) or bool(helper and helper.poll() is not None)
 
 
 def start_helper(groups: list[str]) -> subprocess.Popen[bytes]:

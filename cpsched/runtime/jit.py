@@ -1,18 +1,32 @@
 """The decorator for compiled kernels."""
 
+import contextlib
+import io
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import IndexDataCacheFile
 from numba.extending import register_jitable
 
-from cpsched.runtime.kernel_cache import cache_folder
+from cpsched.runtime.kernel_cache import cache_folder, with_checksum
 from cpsched.runtime.shared import UNREGISTERED
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _CONFIGURING = threading.Lock()
+
+
+class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """Numba's cache files, with a checksum. One that cannot be written is left out."""
+
+    @contextlib.contextmanager
+    def _open_for_write(self, filepath: str) -> Iterator[io.BytesIO]:
+        yield (buffer := io.BytesIO())
+        base: Any = super()
+        with contextlib.suppress(OSError), base._open_for_write(filepath) as file:
+            file.write(with_checksum(buffer.getvalue()))
 
 
 def _compiled(function: Function, private: bool = False, **options: Any) -> Function:
@@ -30,8 +44,12 @@ def _compiled(function: Function, private: bool = False, **options: Any) -> Func
             options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
             # Only kernels call private kernels, so they are spared compiling a Python face.
             private = private or function.__name__.startswith("_")
-            options |= {"no_cpython_wrapper": private, "cache": bool(folder) and not private}
-            return cast(Function, decorate(**options)(function))
+            compiled = decorate(no_cpython_wrapper=private, **options)(function)
+            if folder and not private and not config.DISABLE_JIT:
+                with contextlib.suppress(RuntimeError):  # numba cannot write to the folder
+                    compiled.enable_caching()
+                    compiled._cache._cache_file.__class__ = _CheckedFiles
+            return cast(Function, compiled)
         finally:
             config.CACHE_DIR = saved
 

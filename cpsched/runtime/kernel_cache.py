@@ -8,6 +8,7 @@ import platform
 import re
 import sys
 import tempfile
+import zlib
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -84,5 +85,35 @@ def cache_folder(module: str) -> Path | None:
     for source in map(_source, sorted(compiled_in(module))):
         digest.update(source.read_bytes() + str(source.stat().st_mtime).encode())
     folder = root / f"{own.stem}-{digest.hexdigest()[:12]}"
-    folder.mkdir(exist_ok=True)
+    try:
+        folder.mkdir(exist_ok=True)
+        _empty_if_damaged(folder)
+    except OSError:
+        return None
     return folder
+
+
+def with_checksum(content: bytes) -> bytes:
+    """Pickle ignores what follows its data, so numba reads such a file as it is."""
+    return content + zlib.crc32(content, len(content) + 1).to_bytes(4, "big")
+
+
+def checked(path: Path) -> bytes | None:
+    """What a file holds before its checksum; None if it is missing or damaged."""
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    return content[:-4] if with_checksum(content[:-4]) == content else None
+
+
+def kernel_files(folder: Path) -> list[Path]:
+    return sorted(folder.rglob("*.nb[ic]"))
+
+
+def _empty_if_damaged(folder: Path) -> None:
+    """Damaged machine code can crash the process. An index and its code must go together."""
+    files = kernel_files(folder)
+    if any(checked(path) is None for path in files):
+        for path in files:
+            path.unlink(missing_ok=True)

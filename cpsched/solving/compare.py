@@ -12,7 +12,7 @@ from cpsched.evaluation.steps import Violation
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.shop import Shop
 from cpsched.problem.data import Problem
-from cpsched.problem.errors import InputError, shown
+from cpsched.problem.errors import InputError, UnworkableError, shown
 from cpsched.problem.fields import spelt_as_known
 from cpsched.problem.schedule import Schedule
 from cpsched.problem.variants import is_uncertain
@@ -93,7 +93,10 @@ def _applicable(costs: Costs) -> list[str]:
 
 def _run(problem: Problem, name: str, make: Maker, seed: int) -> _Entrant:
     began = time.monotonic()
-    schedule = make()
+    try:
+        schedule = make()
+    except UnworkableError as error:
+        return _Entrant(name, (), 0.0, Evaluation((Violation("sequence", str(error)),)))
     seconds = time.monotonic() - began
     if schedule is None:
         return _Entrant(name, (), seconds, _NO_SCHEDULE)

@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Iterable
+from contextlib import ExitStack, suppress
 from functools import cache
 
 import numpy as np
@@ -12,12 +13,15 @@ from cpsched.board import Board
 from cpsched.heuristics.dispatch import dispatch
 from cpsched.heuristics.local_search import STRUCTURED, local_search
 from cpsched.heuristics.rules import RULES
-from cpsched.numeric.costs import Costs
+from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.shop import Shop
 from cpsched.problem.builder import Model
+from cpsched.problem.data import Problem
 from cpsched.problem.distributions import Normal
+from cpsched.problem.variants import on_mean_times
 from cpsched.runtime.clock import Clock
-from cpsched.runtime.compilation import GROUPS, marker, start_helper
+from cpsched.runtime.compilation import GROUPS, is_cached, mark_as_cached, marker, start_helper
+from cpsched.solving.portfolio.methods import METHODS
 from cpsched.solving.settings import available_cores
 
 
@@ -101,18 +105,32 @@ def exercise(group: str) -> None:
 def compile_groups(groups: Iterable[str] = GROUPS) -> None:
     for group in groups:
         if (path := marker(group)) is not None:
-            with FileLock(path.with_suffix(".lock")):
-                if not path.exists():
+            with ExitStack() as stack:
+                with suppress(OSError):  # without a lock, two processes do the same work
+                    stack.enter_context(FileLock(path.with_suffix(".lock")))
+                if not is_cached(group):
                     exercise(group)
-                    path.touch()
+                    mark_as_cached(group)
 
 
-def compile_all() -> None:
-    """With a second core, a helper starts at the other end of the list."""
-    helper = start_helper(list(GROUPS)[::-1]) if available_cores() > 1 else None
-    compile_groups()
+def compile_now(problem: Problem | None = None) -> None:
+    """All groups, or a problem's. With a second core, a helper starts at the list's other end."""
+    groups = list(GROUPS) if problem is None else _groups_for(problem)
+    groups = [group for group in groups if not is_cached(group)]
+    helper = start_helper(groups[::-1]) if len(groups) > 1 and available_cores() > 1 else None
+    compile_groups(groups)
     if helper:
         helper.wait()
+
+
+def _groups_for(problem: Problem) -> list[str]:
+    costs = Costs(Shop(problem))
+    used = (method for method in METHODS if not method.objection(costs))
+    groups = [method.kernels(costs) for method in used if method.kernels]
+    if costs.regime is Regime.SIMULATED:
+        groups += ["samples"] if costs.shop.is_plant else ["samples", "scenarios"]
+        groups += _groups_for(on_mean_times(problem))
+    return list(dict.fromkeys(groups))
 
 
 @cache

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cpsched.formats.export import csv_text, spreadsheet_text
-from cpsched.formats.files import check_writable, read_bytes, write_atomically
+from cpsched.formats.files import check_writable, read_bytes, write_atomically, writing
 from cpsched.problem import limits
 from cpsched.problem.errors import InputError, located
 
@@ -76,7 +76,7 @@ class Journal:
         if not is_plain:
             self.rewrite()
         elif self._path is not None:
-            with self._path.open("a", encoding="utf-8", newline="") as file:
+            with writing(self._path) as path, path.open("a", encoding="utf-8", newline="") as file:
                 file.write(csv_text([self._line(row)]))
                 file.flush()
                 os.fsync(file.fileno())

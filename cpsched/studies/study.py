@@ -2,9 +2,10 @@
 
 import itertools
 import math
+import sys
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -14,12 +15,13 @@ from typing import TYPE_CHECKING
 from filelock import FileLock, Timeout
 from tqdm import tqdm
 
-from cpsched.formats.files import check_writable
+from cpsched.formats.files import check_writable, writing
 from cpsched.problem.data import Problem
 from cpsched.problem.document import fingerprint
 from cpsched.problem.errors import InputError
 from cpsched.solving.result import relative_gap
 from cpsched.solving.settings import Settings
+from cpsched.studies.digests import digest_of
 from cpsched.studies.journal import COLUMNS, Journal, Row, key_of
 from cpsched.studies.runner import run_locally, run_on_cluster
 from cpsched.studies.trials import Method, Recipe, run_trial
@@ -96,15 +98,22 @@ def _journal(path: Path | None) -> Iterator[Journal]:
         yield Journal(None)
         return
     check_writable(path)
-    lock = path.with_name(f".{path.name}.lock")
+    lock = FileLock(path.with_name(f".{path.name}.lock"), timeout=0)
+    with writing(path):
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"{path}: another study is writing it; wait, or name another"
+            ) from None
     try:
-        with FileLock(lock, timeout=0):
-            try:
-                yield Journal(path)
-            finally:
-                lock.unlink(missing_ok=True)
-    except Timeout:
-        raise InputError(f"{path}: another study is writing it; wait, or name another") from None
+        yield Journal(path)
+    finally:
+        # Windows cannot delete a file that is open; there filelock deletes it on release.
+        if sys.platform != "win32":
+            with suppress(OSError):
+                Path(lock.lock_file).unlink()
+        lock.release()
 
 
 def run_study(
@@ -119,13 +128,17 @@ def run_study(
     """`where` is a number of local processes, or a Dask scheduler's address."""
     with _journal(output) as journal:
         keys, pending, tasks = [], [], []
+        codes = {label: digest_of(method) for label, method in methods.items() if callable(method)}
         for name, source in sources.items():
-            digest = fingerprint(source)[7:23] if isinstance(source, Problem) else None
+            stated = _digest(source)
             for seed, (label, method) in itertools.product(seeds, methods.items()):
+                digest = " ".join(filter(None, (stated, codes.get(label)))) or None
                 row: Row = dict.fromkeys(COLUMNS) | {"problem": name, "method": label, "seed": seed}
                 row |= {"time_limit": settings.time_limit, "input": digest}
                 keys.append(key := key_of(row))
-                if key in journal.rows and digest in (None, journal.rows[key]["input"]):
+                # A file that cannot be read today does not cost the rows that it gave before.
+                is_kept = digest is None or isinstance(source, InputError)
+                if key in journal.rows and (is_kept or digest == journal.rows[key]["input"]):
                     continue
                 if isinstance(source, InputError):
                     journal.add(row | _failure(source))
@@ -148,6 +161,11 @@ def run_study(
         _fill_gaps(rows)
         journal.rewrite()
     return Study(tuple(rows))
+
+
+def _digest(source: Source) -> str | None:
+    problem = source.settings.get("base") if isinstance(source, Recipe) else source
+    return fingerprint(problem)[7:23] if isinstance(problem, Problem) else None
 
 
 def _failure(error: BaseException) -> Row:
