@@ -1,26 +1,34 @@
 """Every method meets every feature, alone and in pairs. It declines, or it is right."""
 
+import contextlib
+import copy
 import dataclasses
 import itertools
+import json
 import math
 import random
+from functools import cache
 
+import numpy as np
 import pytest
 from small_problems import brute_force, started_boards
 from soak.plant_oracle import Plant
 
 import cpsched
+from cpsched.board import Board
 from cpsched.checker.witness import recompute
 from cpsched.cpsat.parameters import Effort
 from cpsched.numeric.costs import Costs, Regime
 from cpsched.numeric.shop import Shop
+from cpsched.numeric.timing import settle
 from cpsched.problem import data
 from cpsched.problem.document import problem_document
 from cpsched.problem.features import FEATURES, Feature
 from cpsched.problem.terms import TERMS, Term
 from cpsched.problem.variants import is_uncertain
 from cpsched.runtime.clock import Clock
-from cpsched.solving.portfolio.methods import METHODS
+from cpsched.solving.judge import judge_for
+from cpsched.solving.portfolio.methods import CAPACITY, METHODS, WINDOWS
 from cpsched.solving.portfolio.steps import Work
 
 
@@ -146,20 +154,64 @@ REFUSED = {("random durations", "completion noise")}
 REFUSED |= {("completion noise", other) for other in ("breakdowns", "factors", "a cvar term")}
 
 
-def example(names):
-    rng = random.Random(" ".join(names))
-    jobs = [
-        {"name": name, "due": due, "weight": rng.choice((1, 2))}
-        | {"operations": [{"duration": rng.choice(lengths), "machines": [machine]}]}
-        for name, due, machine, lengths in (
-            ("a", 3, "M1", (2, 3)),
-            ("b", 6, "M2", (1, 2, 3)),
-            ("c", rng.choice((1, 3)), "M1", (0, 2, 2)),
-        )
-    ]
-    document = {"machines": [{"name": "M1"}, {"name": "M2"}], "jobs": jobs, "objective": {}}
+def _shop(*routes, **keys):
+    """A route lists each operation's machines."""
+
+    def draw(rng):
+        jobs = [
+            {"name": name, "due": due, "weight": rng.choice((1, 2))}
+            | {"operations": [{"duration": rng.choice(lengths), "machines": m} for m in route]}
+            for name, due, lengths, route in zip(
+                "abc",
+                (3, 6, rng.choice((1, 3))),
+                ((2, 3), (1, 2, 3), (0, 2, 2)),
+                routes,
+                strict=False,
+            )
+        ]
+        for step in (step for job in jobs for step in job["operations"][1:]):
+            step |= keys
+        return {"machines": [{"name": "M1"}, {"name": "M2"}], "jobs": jobs, "objective": {}}
+
+    return draw
+
+
+M1, M2, BOTH = ["M1"], ["M2"], ["M1", "M2"]
+PARALLEL, LINE = _shop([M1], [M2], [M1]), _shop([M1, M2], [M1, M2])
+NO_WAIT, FIXED_WAIT = (_shop([M1, M2], [M1, M2], min_wait=t, max_wait=t) for t in (0, 1))
+MAKESPAN = "a makespan term"
+
+
+def assembly(rng):
+    return PARALLEL(rng) | {"precedences": [{"before": "a", "after": "b"}]}
+
+
+# Shops, each with the features that make it of a kind that some method is for.
+STRUCTURES = [
+    *((PARALLEL, names) for names in ((), ("precedences",), (MAKESPAN, "machine choice"))),
+    *(
+        (PARALLEL, (MAKESPAN, "resources")),
+        (assembly, (MAKESPAN, "resources")),
+        (assembly, (MAKESPAN,)),
+    ),
+    *((LINE, (MAKESPAN,)), (NO_WAIT, (MAKESPAN,)), (FIXED_WAIT, (MAKESPAN, "permutation"))),
+    *((LINE, (MAKESPAN, "permutation")), (LINE, (MAKESPAN, "resources"))),
+    (_shop([BOTH], [BOTH]), (MAKESPAN,)),
+    (_shop([M1, ["M2", "M3"]], [M1, ["M2", "M3"]]), (MAKESPAN,)),
+]
+
+
+def example(names, shop=PARALLEL):
+    document = shop(random.Random(" ".join(names)))
+    if "M3" in str(document):
+        document["machines"].append({"name": "M3"})
     for name in names:
-        EXAMPLES[name](document)
+        if shop is PARALLEL or not FEATURES[name].is_used(_read(document)):
+            EXAMPLES[name](document)
+    return _read(document)
+
+
+def _read(document):
     return cpsched.read(
         document | {"objective": document["objective"] or {"expected_tardiness": 1}}
     )
@@ -183,13 +235,38 @@ def test_a_method_declines_or_agrees_with_brute_force(names):
     problem = example(names)
     assert all(FEATURES[name].is_used(problem) for name in names)
     costs = Costs(Shop(problem))
-    best, is_optimum = (
-        plant_optimum(problem) if costs.shop.is_plant else brute_force(problem, 1, most=120)
-    )
-    simulated = costs.regime is Regime.SIMULATED
+    agrees_with_brute_force(problem, [method for method in METHODS if not method.refusal(costs)])
+
+
+def with_feature(feature):
+    for shop, names in STRUCTURES:
+        with contextlib.suppress(cpsched.InputError):  # a least wait where none is allowed
+            yield example([*dict.fromkeys((*names, feature))], shop)
+
+
+@pytest.mark.parametrize("method", METHODS, ids=lambda method: method.name)
+def test_a_method_has_run_on_every_feature_that_it_declares(method):
+    never = []
+    for feature in sorted(method.handles | method.drops):
+        taken = (own for own in with_feature(feature) if not method.refusal(Costs(Shop(own))))
+        if (problem := next(filter(FEATURES[feature].is_used, taken), None)) is None:
+            never.append(feature)
+        elif problem != example([feature]):  # that one is among the single features above
+            agrees_with_brute_force(problem, [method])
+    assert never == []
+
+
+@cache
+def _optimum(text):
+    problem = cpsched.read(json.loads(text))
+    return plant_optimum(problem) if Shop(problem).is_plant else brute_force(problem, 1, most=120)
+
+
+def agrees_with_brute_force(problem, methods):
+    best, is_optimum = _optimum(json.dumps(problem_document(problem)))
+    simulated = Costs(Shop(problem)).regime is Regime.SIMULATED
     slack = (2e-2 if simulated else 1e-6) * (1 + best) if best < math.inf else 0
-    takers = (method for method in METHODS if method.refusal(costs) is None)
-    for method, (board, fallback) in zip(takers, started_boards(problem), strict=False):
+    for method, (board, fallback) in zip(methods, started_boards(problem), strict=False):
         if board.bound < math.inf:
             method.run(
                 Work(board, fallback, Effort(), itertools.count()), Clock(0.01, by_work=True)
@@ -199,6 +276,41 @@ def test_a_method_declines_or_agrees_with_brute_force(names):
         if board.plan and is_optimum and not simulated:
             found = cpsched.evaluate(problem, board.shop.schedule(board.plan))
             assert found.objective >= best - slack, method.name
+
+
+def larger_shops():
+    """Six jobs of each structure, so that a plan can be bad."""
+    for (shop, names), term in itertools.product(STRUCTURES, ("total_tardiness", "makespan")):
+        document = problem_document(example(names, shop))
+        rng, jobs = random.Random(0), []
+        for number in range(6):
+            job = copy.deepcopy(document["jobs"][number % len(document["jobs"])])
+            for step in job["operations"]:
+                step["duration"] = rng.randint(1, 9)
+            jobs.append(job | {"name": job["name"] + "'" * (number // len(document["jobs"]))})
+        yield cpsched.read(document | {"jobs": jobs, "objective": {term: 1}})
+
+
+SEARCHES = ("annealing", "search", "breeding", "two machines", "slices", "near the best")
+
+
+@pytest.mark.parametrize("method", METHODS, ids=lambda method: method.name)
+def test_a_search_improves_a_bad_plan_and_a_bound_beats_0(method):
+    def gains(costs):
+        board = Board(costs, judge_for(costs), Clock(math.inf), 0)
+        clock = Clock(0.05, by_work=True) if is_search else board.clock.share(1, 60)
+        order = np.argsort(costs.shop.job_of, kind="stable")
+        plan = settle(costs.shop, order, costs.shop.duration.argmin(axis=1))
+        bad, work = board.offer(plan), Work(board, plan, Effort(), itertools.count())
+        if method is WINDOWS:
+            CAPACITY.run(work, Clock(1e-4, by_work=True))
+        least = board.bound
+        method.run(work, clock)
+        return board.value < bad if is_search else board.bound > least
+
+    is_search = any(word in method.name for word in SEARCHES)
+    shops = (Costs(Shop(problem)) for problem in larger_shops())
+    assert any(gains(costs) for costs in shops if not method.refusal(costs))
 
 
 def test_every_field_of_a_problem_belongs_to_a_feature():

@@ -1,11 +1,12 @@
 """A slice of `make soak`, with every method on every problem."""
 
+from functools import partial
+
 import pytest
 from small_problems import seeds
-from soak import cases
-from soak.checking import check, fault_of_version_0_1
-
-FAULT_SEEDS = [984, 1800]
+from soak import cases, metamorphic, scales
+from soak.checking import check
+from soak.old_faults import short_horizon, zero_length
 
 
 @pytest.mark.parametrize("seed", [*seeds(36), 4820, 22963, 65117, 65410, 532730, 533546, 539380])
@@ -13,10 +14,23 @@ def test_every_method_alone_agrees_with_brute_force(seed):
     assert [run for run in check(seed, every=True) if run.faults] == []
 
 
-def test_the_soak_finds_the_fault_of_version_0_1():
-    with fault_of_version_0_1():
-        assert any(run.faults for seed in FAULT_SEEDS for run in check(seed, "intervals"))
-    assert not any(run.faults for seed in FAULT_SEEDS for run in check(seed, "intervals"))
+@pytest.mark.parametrize("seed", seeds(16))
+@pytest.mark.parametrize("kind", [scales, metamorphic], ids=["scales", "metamorphic"])
+def test_the_public_calls_give_no_false_certificate(kind, seed):
+    assert [run for run in kind.check(seed) if run.faults] == []
+
+
+@pytest.mark.parametrize(
+    ("fault", "run", "telling"),
+    [
+        (zero_length, partial(check, only="intervals"), [984, 1800]),
+        (short_horizon, scales.check, [310, 442]),
+    ],
+)
+def test_the_soak_finds_a_fault_that_is_put_back(fault, run, telling):
+    with fault():
+        assert any(own.faults for seed in telling for own in run(seed))
+    assert not any(own.faults for seed in telling for own in run(seed))
 
 
 def test_the_oracle_by_hand():

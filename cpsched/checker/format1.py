@@ -1,4 +1,4 @@
-"""Version 0.1 stored a horizon in place of a grid. This is how it chose the grid: never tune it."""
+"""The first release stored a horizon in place of a grid, and chose the grid so. Never tune it."""
 
 import math
 from collections.abc import Mapping

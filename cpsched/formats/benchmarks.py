@@ -194,7 +194,7 @@ READERS: dict[str, Callable[[Lines, ReadOptions], Iterator[Document]]] = {
 
 def _set_aside(fitting: dict[str, list[Document]], text: str) -> list[str]:
     """Taillard's open shops differ from his job shops only by their titles. Other shapes that
-    version 0.1 read without asking keep their meaning."""
+    the first release read without asking keep their meaning."""
     titled_open = re.search(
         r"^\s*processing times\s*:|open.?shop", "\n".join(text[:400].splitlines()), re.I | re.M
     )

@@ -1,5 +1,6 @@
 """Tables for spreadsheets, in which users' text stays text."""
 
+import contextlib
 import csv
 import io
 import itertools
@@ -31,11 +32,27 @@ def csv_text(rows: Iterable[Iterable[Any]], delimiter: str = ",") -> str:
 def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
     """The first row of each sheet is its header."""
     import openpyxl
+
+    book, buffer = openpyxl.Workbook(write_only=True), io.BytesIO()
+    try:
+        _fill(book, sheets)
+        book.save(buffer)
+    except OSError:
+        # A sheet's temporary file that stays open fails again, loudly, when it is collected.
+        for sheet in book.worksheets:
+            for stream in (sheet._rows, sheet._writer):
+                with contextlib.suppress(Exception):
+                    stream.close()
+        raise
+    return buffer.getvalue()
+
+
+def _fill(book: Any, sheets: Mapping[str, Sequence[Sequence[Any]]]) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    book, bold = openpyxl.Workbook(write_only=True), Font(bold=True)
+    bold = Font(bold=True)
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
         sheet.freeze_panes, sheet.print_title_rows = "A2", "1:1"
@@ -56,9 +73,6 @@ def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
                 if number == 0:
                     cells[-1].font = bold
             sheet.append(cells)
-    buffer = io.BytesIO()
-    book.save(buffer)
-    return buffer.getvalue()
 
 
 def grid(rows: Sequence[Mapping[str, Any]], as_dates: bool) -> list[list[Any]]:

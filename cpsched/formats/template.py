@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cpsched.formats.export import workbook_bytes
-from cpsched.formats.files import write_atomically
+from cpsched.formats.files import write_atomically, writing
 from cpsched.problem.errors import InputError
 from cpsched.problem.terms import TERMS
 
@@ -138,4 +138,5 @@ def write_template(path: Path) -> None:
         raise InputError(f"{path}: the template is a workbook; use the suffix .xlsx")
     if path.exists():
         raise InputError(f"{path}: exists, and may have been filled in; choose another path")
-    write_atomically(path, workbook_bytes(_SHEETS))
+    with writing(path):
+        write_atomically(path, workbook_bytes(_SHEETS))

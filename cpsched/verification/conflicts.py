@@ -33,7 +33,7 @@ def conflict_findings(
             isinstance(v, dict | list) for v in member.values()
         )
         true = unused.pop(identity(member), None) if plain else None
-        # Version 0.1 printed fewer digits.
+        # The first release printed fewer digits.
         if not true or member != true | ({"text": member.get("text")} if problem.legacy else {}):
             faults.append(
                 f"the conflict names a limit that the problem does not have: {shown(member)}"

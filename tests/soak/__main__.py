@@ -9,8 +9,9 @@ import click
 from loky import cpu_count, get_reusable_executor
 
 from cpsched.solving.warmup import compile_groups
-from soak import laws, plants, structures
-from soak.checking import check, fault_of_version_0_1
+from soak import laws, metamorphic, plants, scales, structures
+from soak.checking import check
+from soak.old_faults import FAULTS
 
 _BATCH = 100
 _CHECKS = {
@@ -18,14 +19,17 @@ _CHECKS = {
     "plants": plants.check,
     "laws": laws.check,
     "structures": structures.check,
+    "scales": scales.check,
+    "metamorphic": metamorphic.check,
 }
-_MIX = [*["papers"] * 17, *["structures"] * 2, *["plants"] * 5, "laws"]
+_SHARES = {"papers": 55, "plants": 20, "scales": 12, "structures": 8, "laws": 3, "metamorphic": 2}
+_MIX = [kind for kind, share in _SHARES.items() for _ in range(share)]
 
 
 def _batch(seeds, only, fault, kind):
     warnings.simplefilter("error", RuntimeWarning)
-    with fault_of_version_0_1() if fault else contextlib.nullcontext():
-        return [run for seed in seeds for run in _CHECKS[kind or _MIX[seed % 25]](seed, only)]
+    with FAULTS[fault]() if fault else contextlib.nullcontext():
+        return [run for seed in seeds for run in _CHECKS[kind or _MIX[seed % 100]](seed, only)]
 
 
 @click.command(help=__doc__)
@@ -33,7 +37,7 @@ def _batch(seeds, only, fault, kind):
 @click.option("--first", default=0, help="The first seed.")
 @click.option("--only", help="One method, in place of one drawn for each problem.")
 @click.option("--kind", type=click.Choice(_CHECKS), help="By default, a mix.")
-@click.option("--with-fault", is_flag=True, help="Put back the fault of version 0.1.")
+@click.option("--with-fault", type=click.Choice(FAULTS), help="Put back a fault of a release.")
 @click.option("--processes", default=cpu_count())
 def main(count, first, only, kind, with_fault, processes):
     compile_groups()

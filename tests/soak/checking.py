@@ -4,12 +4,9 @@ import math
 import random
 import time
 import traceback
-from contextlib import contextmanager
 from typing import NamedTuple
-from unittest import mock
 
 import cpsched
-from cpsched.cpsat.structure import Structure
 from cpsched.problem.cost_scale import CostScale
 from soak import cases, methods
 
@@ -70,12 +67,14 @@ def check(seed, only=None, every=False):
     return runs
 
 
-@contextmanager
-def fault_of_version_0_1():
-    """Operations of length 0 go into the no-overlap constraints again."""
-
-    def add_machine(self, options):
-        self.model.add_no_overlap([self._interval(option) for option in options])
-
-    with mock.patch.object(Structure, "_add_machine", add_machine):
-        yield
+def checked_run(seed, name, workers, best, run):
+    """`run` gives a bound, a value and faults of its own, for a problem whose optimum is `best`."""
+    began, slack = time.process_time(), 1e-7 + 1e-11 * best if best < math.inf else 0.0
+    try:
+        bound, value, faults = run()
+    except Exception:
+        bound, value, faults = 0.0, math.inf, [traceback.format_exc()]
+    faults = [*faults, *[f"the bound {bound!r} is above {best!r}"] * bool(bound > best + slack)]
+    faults += [f"the value {value!r} is below {best!r}"] * bool(value < best - slack)
+    closed = bool(bound >= best * 0.9998 - 1e-5)
+    return Run(seed, name, workers, closed, time.process_time() - began, tuple(faults))

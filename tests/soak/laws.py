@@ -19,6 +19,7 @@ from cpsched.runtime.clock import Clock
 from cpsched.solving import sums
 from cpsched.solving.first_plans import construct
 from soak.checking import WORKERS, Run
+from soak.forging import forged_bound
 
 _SUMS = ("expected_tardy_jobs", "expected_tardiness", "expected_total_completion")
 _OTHERS = ("expected_makespan", "cvar_makespan", "cvar_total_tardiness")
@@ -125,6 +126,7 @@ def envelopes(problem, oracle, best, seed):
     bound, proof = board.certificate()
     proven = recompute(problem, json.loads(json.dumps(proof["witness"])), bound)
     short = proven < bound - 1e-6 * (1 + bound)
+    proven = max(proven, forged_bound(problem, proof["witness"], random.Random(seed), 4))
     return max(bound, proven), [f"the witness proves {proven!r}, not {bound!r}"] * short
 
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import random
 from typing import NamedTuple
 from unittest import mock
 
@@ -27,8 +28,10 @@ from cpsched.solving.first_plans import construct
 from cpsched.solving.judge import judge_for
 from cpsched.solving.partitioning import close_by_enumeration, solve_by_subsets
 from cpsched.solving.portfolio.methods import BRANCHING, LANES, LIGHT_INTERVALS, SEQUENCES, SUBSETS
+from soak.forging import forged_bound
 
 _SECONDS = 2.0
+_FORGERIES = 4
 
 
 class Claim(NamedTuple):
@@ -68,6 +71,9 @@ class Trial:
             + 1e-15 * proven
         )
         faults = (f"the witness proves {proven!r}, not {stated!r}",) * bool(short)
+        if proof["witness"]["method"] not in ("zero", "simple"):
+            rng = random.Random(self.effort.seed)
+            proven = max(proven, forged_bound(self.problem, proof["witness"], rng, _FORGERIES))
         return Claim(max(bound, proven), board.shop.stated_cost(self.least), faults)
 
 

@@ -10,7 +10,7 @@ from cpsched.formats.shop_tables.wide import joined_matrices
 from cpsched.problem.errors import InputError, listed
 
 _REPEATABLE = ("setups", "help", "schedule", "resources", "timetables", "stops")
-# Version 0.1 ignored sheets of these names, so one without these columns is still ignored.
+# The first release ignored sheets of these names, so one without these columns is still ignored.
 _NEEDED = {
     "resources": (headers.RESOURCES, ("resource",)),
     "timetables": (headers.TIMETABLES, ("days", "start", "end")),

@@ -92,7 +92,7 @@ SIMPLE = Method("simple", steps.simple, frozenset(), drops=PLANT)
 SUBSETS = Method(
     "subsets",
     steps.subsets,
-    EACH_JOB | {"machine choice"},
+    EACH_JOB - {"an earliness term"} | {"machine choice"},
     cannot=(
         (lambda costs: costs.may_wait, "waiting may pay"),
         (lambda costs: costs.regime is Regime.SIMULATED, "the objective has no closed form"),
@@ -195,7 +195,7 @@ WINDOWS = replace(
 BRANCHING = Method(
     "branching",
     steps.branching,
-    EACH_JOB | {"routes", "releases", "a makespan term"},
+    EACH_JOB - {"an earliness term"} | {"routes", "releases", "a makespan term"},
     kernels=lambda _: "branching",
     cannot=(
         (lambda costs: not costs.regular, "a job may gain by ending later"),
