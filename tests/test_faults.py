@@ -111,7 +111,7 @@ def test_a_false_infeasible_raises_and_keeps_the_plain_models_schedule(monkeypat
     def lie(board, *_):
         board.prove(math.inf, {"method": "cp-sat"})
 
-    monkeypatch.setattr("cpsched.solving.first_plans._rules_by_promise", lambda _: [])
+    monkeypatch.setattr("cpsched.solving.first_plans.dispatch", lambda *_: None)
     monkeypatch.setattr("cpsched.solving.search.optimise", lie)
     path = FAULTS / "false-infeasible.json"
     with pytest.raises(cpsched.CertificateError, match="plain model found one") as raised:

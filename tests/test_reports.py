@@ -127,7 +127,7 @@ def test_a_result_shows_itself_in_a_notebook(awkward):
 @pytest.mark.parametrize("seed", range(25))
 def test_any_plants_page_accounts_for_all_its_time(seed):
     result = cpsched.solve(plant_cases.draw(seed)[0], workers=1, work_limit=0.3)
-    assert "</html>" in page(result, Briefing(result))
+    assert "</html>" in page(result, Briefing(result) if result.entries else None)
     for last in (briefing := Briefing(result)).last.values() if result.entries else ():
         first = briefing.picture.steps[[*chain(briefing.causes, last)][-1]]
         parts = breakdown(briefing.picture, briefing.causes, last)
