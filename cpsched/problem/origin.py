@@ -83,7 +83,7 @@ def since(time: float, origin: float) -> float:
 def _tidy_since(time: float, origin: float) -> float:
     """The same, and a third that lost digits to a large origin is a third again."""
     difference = since(time, origin)
-    if _is_short(time) and _is_short(origin):
+    if math.isinf(time) or (_is_short(time) and _is_short(origin)):
         return difference
     simple = float(Fraction(difference).limit_denominator(1000))
     return simple if abs(simple - difference) <= 2 * math.ulp(max(time, origin)) else difference

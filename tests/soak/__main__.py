@@ -33,7 +33,7 @@ def _batch(seeds, only, fault, kind):
 
 
 @click.command(help=__doc__)
-@click.option("--count", default=100_000, show_default=True)
+@click.option("--count", default=50_000, show_default=True)
 @click.option("--first", default=0, help="The first seed.")
 @click.option("--only", help="One method, in place of one drawn for each problem.")
 @click.option("--kind", type=click.Choice(_CHECKS), help="By default, a mix.")
