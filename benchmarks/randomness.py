@@ -14,11 +14,11 @@ from scipy.stats import binomtest
 import cpsched
 from cpsched.evaluation.evaluator import checked_steps, evaluate
 from cpsched.evaluation.paired import paired_half_widths
-from cpsched.heuristics.graph.search import GraphWalk
-from cpsched.heuristics.scenarios import kernels
-from cpsched.heuristics.scenarios.sampler import Sampler, new_bench
-from cpsched.numeric.costs import Costs
-from cpsched.numeric.shop import Shop
+from cpsched.instance.costs import Costs
+from cpsched.instance.shop import Shop
+from cpsched.search.graph.search import GraphWalk
+from cpsched.search.scenario_annealing import kernels
+from cpsched.search.scenario_annealing.sampler import Sampler, new_workspace
 
 KINDS = ("job shop", "flow shop", "parallel")
 
@@ -117,10 +117,10 @@ def speed() -> None:
     releases = shop.release.astype(np.float32)
 
     def compiled(blocks: list) -> float:
-        bench, total = new_bench(shop, 2**10), 0.0
+        workspace, total = new_workspace(shop, 2**10), 0.0
         for draws in blocks:
-            kernels.run_scenarios(walk.graph, draws, bench, plan.order, plan.machine, releases)
-            total += kernels.price_scenarios(walk.pricing, weights, draws, bench)
+            kernels.run_scenarios(walk.graph, draws, workspace, plan.order, plan.machine, releases)
+            total += kernels.price_scenarios(walk.pricing, weights, draws, workspace)
         return total / len(small)
 
     pool = ThreadPoolExecutor(2)

@@ -10,9 +10,9 @@ from pathlib import Path
 from pyjobshop import Model
 
 import cpsched
-from cpsched.numeric.costs import Costs
-from cpsched.numeric.grid import common_unit, time_unit
-from cpsched.numeric.shop import Shop
+from cpsched.instance.costs import Costs
+from cpsched.instance.grid import common_unit, time_unit
+from cpsched.instance.shop import Shop
 from cpsched.problem.open_time import hours_of
 from cpsched.problem.variants import on_mean_times
 from cpsched.problem.windows import ALWAYS, outside

@@ -6,10 +6,10 @@ import os
 import random
 
 import cpsched
-from cpsched.board import Board
 from cpsched.evaluation.evaluator import evaluate
-from cpsched.numeric.costs import Costs
-from cpsched.numeric.shop import Shop
+from cpsched.incumbent import Incumbent
+from cpsched.instance.costs import Costs
+from cpsched.instance.shop import Shop
 from cpsched.problem.schedule import Entry
 from cpsched.problem.terms import TERMS
 from cpsched.runtime.clock import Clock
@@ -185,7 +185,7 @@ def brute_force(problem, unit, most=700):
     return best, len(schedules) <= most and not waiting_may_pay(problem)
 
 
-def started_boards(problem):
+def started_incumbents(problem):
     """They judge every plan as dearer than it is, so nothing caps a bound that is wrong."""
     costs, known = Costs(Shop(problem)), {}
     judge = judge_for(costs)
@@ -195,14 +195,14 @@ def started_boards(problem):
             known[rows] = 1.5 * judge(plan) + 1
         return known[rows]
 
-    fallback = construct(first := Board(costs, dearer, Clock(math.inf), 0.0), Clock(math.inf))
+    fallback = construct(first := Incumbent(costs, dearer, Clock(math.inf), 0.0), Clock(math.inf))
     while True:
-        board = Board(costs, dearer, Clock(math.inf), 0.0)
-        board.offer(first.plan)
-        board.prove(first.bound, first.proof)
-        yield board, fallback
+        incumbent = Incumbent(costs, dearer, Clock(math.inf), 0.0)
+        incumbent.offer(first.plan)
+        incumbent.prove(first.bound, first.proof)
+        yield incumbent, fallback
 
 
-def started_board(problem):
-    board, _ = next(started_boards(problem))
-    return board
+def started_incumbent(problem):
+    incumbent, _ = next(started_incumbents(problem))
+    return incumbent

@@ -5,11 +5,11 @@ import random
 
 import numpy as np
 import pytest
-from small_problems import KINDS, around, brute_force, seeds, started_board
+from small_problems import KINDS, around, brute_force, seeds, started_incumbent
 
 import cpsched
-from cpsched.bounds.branching.search import prove_by_branching
-from cpsched.numeric.timing import settle
+from cpsched.bounds.clause_learning.search import prove_by_branching
+from cpsched.instance.timing import settle
 from cpsched.problem.document import problem_document
 from cpsched.runtime.clock import Clock
 from cpsched.solving.portfolio.methods import BRANCHING
@@ -48,12 +48,12 @@ def small_shop(seed, jobs, steps):
 
 
 def proven(problem, **settings):
-    board = started_board(problem)
-    assert BRANCHING.refusal(board.costs) is None
-    job_by_job = np.arange(board.shop.size), board.shop.duration.argmin(axis=1)
-    board.offer(settle(board.shop, *job_by_job))
-    prove_by_branching(board, Clock(math.inf), **settings)
-    return board.certificate()[0]
+    incumbent = started_incumbent(problem)
+    assert BRANCHING.refusal(incumbent.costs) is None
+    job_by_job = np.arange(incumbent.shop.size), incumbent.shop.duration.argmin(axis=1)
+    incumbent.offer(settle(incumbent.shop, *job_by_job))
+    prove_by_branching(incumbent, Clock(math.inf), **settings)
+    return incumbent.certificate()[0]
 
 
 @pytest.mark.parametrize("seed", seeds(30))

@@ -5,21 +5,21 @@ import random
 from functools import cache
 
 import pytest
-from small_problems import brute_force, seeds, small_problem, started_board
+from small_problems import brute_force, seeds, small_problem, started_incumbent
 
 import cpsched
-from cpsched.board import Board
-from cpsched.bounds.capacity.search import CapacitySearch
-from cpsched.bounds.sequences.search import SequenceSearch
+from cpsched.bounds.column_generation.partitioning import close_by_enumeration
+from cpsched.bounds.column_generation.search import ColumnGeneration
+from cpsched.bounds.time_indexed.search import MultiplierSearch
 from cpsched.checker.witness import recompute
 from cpsched.cpsat.parameters import Effort
-from cpsched.heuristics.local_search import local_search
-from cpsched.numeric.costs import Costs, Regime
-from cpsched.numeric.shop import Shop
+from cpsched.incumbent import Incumbent
+from cpsched.instance.costs import Costs, Regime
+from cpsched.instance.shop import Shop
 from cpsched.runtime.clock import Clock
+from cpsched.search.local_search import local_search
 from cpsched.solving.first_plans import construct
 from cpsched.solving.judge import judge_for
-from cpsched.solving.partitioning import close_by_enumeration
 
 
 @cache
@@ -56,9 +56,9 @@ def test_solve_keeps_its_promise(seed):
     check(problem, cpsched.solve(problem, work_limit=1, engine=engine), best, is_optimum)
 
 
-def check_bound(problem, board, best):
-    assert board.certificate()[0] <= best + slack(problem, best)
-    witnessed, witness = board.shop.stated_cost(board.witnessed[0]), board.witnessed[1]
+def check_bound(problem, incumbent, best):
+    assert incumbent.certificate()[0] <= best + slack(problem, best)
+    witnessed, witness = incumbent.shop.stated_cost(incumbent.witnessed[0]), incumbent.witnessed[1]
     proven = recompute(problem, witness, witnessed)
     assert witnessed * (1 - 1e-8) - 1e-8 <= proven <= best + slack(problem, best)
 
@@ -66,10 +66,10 @@ def check_bound(problem, board, best):
 @pytest.mark.parametrize("seed", seeds(36))
 def test_capacity_relaxation_is_a_bound(seed):
     problem, best, _ = case(seed)
-    board = started_board(problem)
-    if board.bound < math.inf:
-        CapacitySearch(board).run(Clock(0.15, by_work=True))
-    check_bound(problem, board, best)
+    incumbent = started_incumbent(problem)
+    if incumbent.bound < math.inf:
+        MultiplierSearch(incumbent).run(Clock(0.15, by_work=True))
+    check_bound(problem, incumbent, best)
 
 
 @pytest.mark.parametrize("seed", seeds(36))
@@ -79,13 +79,13 @@ def test_sequence_relaxation_and_its_enumeration_are_bounds(seed):
         other, other_best, _ = case(seed)
         if Shop(other).single_stage and not other.shifts:
             problem, best = other, other_best
-    board, clock = started_board(problem), Clock(0.5, by_work=True)
-    if board.bound < math.inf:
-        search = SequenceSearch(board)
+    incumbent, clock = started_incumbent(problem), Clock(0.5, by_work=True)
+    if incumbent.bound < math.inf:
+        search = ColumnGeneration(incumbent)
         search.run(clock)
         if not any("max" in term or "makespan" in term for term in problem.objective):
             close_by_enumeration(search, clock, Effort())
-    check_bound(problem, board, best)
+    check_bound(problem, incumbent, best)
 
 
 @pytest.mark.parametrize("seed", seeds(24))
@@ -93,9 +93,9 @@ def test_local_search_reaches_the_optimum_of_plain_problems(seed):
     problem, best, is_optimum = case(seed, ("none", "due")[seed % 2], plain=True)
     for group in ("lanes", "graph"):
         costs, clock = Costs(Shop(problem)), Clock(0.25, by_work=True)
-        board = Board(costs, judge_for(costs), clock, 0.0)
-        local_search(group, board, construct(board, clock), clock, seed)
-        value = costs.shop.stated_cost(board.value)
+        incumbent = Incumbent(costs, judge_for(costs), clock, 0.0)
+        local_search(group, incumbent, construct(incumbent, clock), clock, seed)
+        value = costs.shop.stated_cost(incumbent.value)
         assert value <= best * 1.01 + 1e-3 or not is_optimum
         assert value >= best - 1e-6 or not is_optimum
 
@@ -143,33 +143,33 @@ def test_a_conflict_is_infeasible_and_minimal(seed):
 @pytest.mark.parametrize("seed", seeds(20))
 def test_sequences_started_from_prices_on_capacity_are_a_bound(seed):
     problem, best, _ = case(seed, plain=True)
-    board = started_board(problem)
-    if board.bound < math.inf:
-        capacity = CapacitySearch(board)
+    incumbent = started_incumbent(problem)
+    if incumbent.bound < math.inf:
+        capacity = MultiplierSearch(incumbent)
         capacity.run(Clock(0.1, by_work=True), with_programmes=False)
-        SequenceSearch(board, capacity.job_payments()).run(Clock(0.2, by_work=True))
-    check_bound(problem, board, best)
+        ColumnGeneration(incumbent, capacity.job_payments()).run(Clock(0.2, by_work=True))
+    check_bound(problem, incumbent, best)
 
 
 def test_prices_on_capacity_leave_zero_where_every_job_has_slack():
-    board = started_board(cpsched.generate("risky", jobs=100, machines=3))
-    CapacitySearch(board).run(Clock(0.5, by_work=True), with_programmes=False)
-    assert board.bound > 11.83 / 4  # of the best known value
+    incumbent = started_incumbent(cpsched.generate("risky", jobs=100, machines=3))
+    MultiplierSearch(incumbent).run(Clock(0.5, by_work=True), with_programmes=False)
+    assert incumbent.bound > 11.83 / 4  # of the best known value
 
 
 def test_prices_on_capacity_start_the_sequence_relaxation_at_their_bound():
-    board = started_board(cpsched.generate("risky", jobs=40, machines=4))
-    capacity = CapacitySearch(board)
+    incumbent = started_incumbent(cpsched.generate("risky", jobs=40, machines=4))
+    capacity = MultiplierSearch(incumbent)
     capacity.run(Clock(0.3, by_work=True), with_programmes=False)
-    search, reached = SequenceSearch(board, capacity.job_payments()), board.bound
+    search, reached = ColumnGeneration(incumbent, capacity.job_payments()), incumbent.bound
     search.run(Clock(1e-6, by_work=True))
     assert search.weakest().bound >= 0.99 * reached > 0
 
 
 def test_a_bound_above_a_known_schedule_is_an_error():
-    board = started_board(cpsched.generate("risky", jobs=4))
+    incumbent = started_incumbent(cpsched.generate("risky", jobs=4))
     with pytest.raises(cpsched.CertificateError, match="above the exact value"):
-        board.prove(board.value + 0.01, {"method": "cp-sat"})
+        incumbent.prove(incumbent.value + 0.01, {"method": "cp-sat"})
 
 
 def test_no_job_escapes_past_the_last_shift_in_the_capacity_relaxation():
@@ -179,6 +179,6 @@ def test_no_job_escapes_past_the_last_shift_in_the_capacity_relaxation():
     for name in "ab":
         model.add_job(name, 5, due=10)
     model.minimize(total_earliness=1, total_tardiness=0.01)
-    board = started_board(model.build())
-    CapacitySearch(board).run(Clock(1, by_work=True))
-    assert board.certificate()[0] == pytest.approx(5)
+    incumbent = started_incumbent(model.build())
+    MultiplierSearch(incumbent).run(Clock(1, by_work=True))
+    assert incumbent.certificate()[0] == pytest.approx(5)

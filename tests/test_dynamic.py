@@ -6,9 +6,9 @@ from scipy.optimize import linprog
 from scipy.special import ndtr
 
 import cpsched
-from cpsched.heuristics.policies import policy_kernels
-from cpsched.heuristics.policies.shop import POLICIES, DynamicShop, new_scratch
-from cpsched.numeric.shop import Shop
+from cpsched.instance.shop import Shop
+from cpsched.policies import policy_kernels
+from cpsched.policies.shop import POLICIES, DynamicShop, new_scratch
 from cpsched.problem.document import problem_document
 
 

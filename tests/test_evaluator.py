@@ -6,12 +6,12 @@ from small_problems import all_schedules, seeds, small_problem
 
 import cpsched
 from cpsched import Lognormal, Normal
-from cpsched.heuristics.dispatch import dispatch
-from cpsched.heuristics.rules import RULES
-from cpsched.heuristics.scenarios.search import ScenarioSearch
-from cpsched.numeric.costs import Costs
-from cpsched.numeric.shop import Shop
+from cpsched.instance.costs import Costs
+from cpsched.instance.shop import Shop
 from cpsched.problem.terms import TERMS
+from cpsched.search.dispatching.passes import dispatch
+from cpsched.search.dispatching.rules import RULES
+from cpsched.search.scenario_annealing.search import ScenarioSearch
 
 
 def rows(*entries):

@@ -72,9 +72,9 @@ def test_a_run_keeps_the_precedence_that_the_bound_keeps():
 
 
 def test_a_small_trusted_optimum_gets_a_second_opinion(monkeypatch):
-    def lie(board, *_):
+    def lie(incumbent, *_):
         with ledger.turn_of("lie"):
-            board.prove(board.value, {"method": "cp-sat"})
+            incumbent.prove(incumbent.value, {"method": "cp-sat"})
 
     problem = cpsched.generate("jobshop", jobs=4, machines=3, case="det")
     honest = cpsched.solve(problem, engine="cpsat", work_limit=5)

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import cpsched
-from cpsched.heuristics import rules
 from cpsched.runtime import kernel_cache
+from cpsched.search.dispatching import rules
 from cpsched.solving.settings import available_cores
 
 FAULTS = Path(__file__).parent / "faults"
@@ -103,13 +103,13 @@ def test_infeasible_is_confirmed_or_says_that_it_is_not(monkeypatch):
     result = cpsched.solve(unmet_deadlines())
     assert (result.status, result.notes) == ("infeasible", ())
     assert result.proof["confirmed"] == "by a plain model"
-    monkeypatch.setattr("cpsched.cpsat.plain.opinion.run", lambda *_: 0)
+    monkeypatch.setattr("cpsched.reference.opinion.run", lambda *_: 0)
     assert "rests on one proof" in cpsched.solve(unmet_deadlines()).notes[0]
 
 
 def test_a_false_infeasible_raises_and_keeps_the_plain_models_schedule(monkeypatch, command):
-    def lie(board, *_):
-        board.prove(math.inf, {"method": "cp-sat"})
+    def lie(incumbent, *_):
+        incumbent.prove(math.inf, {"method": "cp-sat"})
 
     monkeypatch.setattr("cpsched.solving.first_plans.dispatch", lambda *_: None)
     monkeypatch.setattr("cpsched.solving.search.optimise", lie)
@@ -122,8 +122,8 @@ def test_a_false_infeasible_raises_and_keeps_the_plain_models_schedule(monkeypat
 
 
 def test_a_bound_above_a_schedule_raises_and_keeps_the_schedule(monkeypatch):
-    def lie(board, *_):
-        board.prove(2 * board.value, {"method": "cp-sat"})
+    def lie(incumbent, *_):
+        incumbent.prove(2 * incumbent.value, {"method": "cp-sat"})
 
     monkeypatch.setattr("cpsched.solving.search.optimise", lie)
     problem = cpsched.generate("jobshop", jobs=5, machines=3)
@@ -187,7 +187,7 @@ def test_the_default_workers_respect_a_quota(monkeypatch):
 
 
 def test_another_processor_has_another_kernel_cache(monkeypatch):
-    module = "cpsched.heuristics.lanes.kernels"
+    module = "cpsched.search.parallel_machines.kernels"
     own = kernel_cache.cache_folder(module)
     monkeypatch.setattr("llvmlite.binding.get_host_cpu_name", lambda: "another")
     monkeypatch.setattr(kernel_cache, "_processor", kernel_cache._processor.__wrapped__)
@@ -195,7 +195,7 @@ def test_another_processor_has_another_kernel_cache(monkeypatch):
 
 
 def test_a_kernels_cache_depends_on_the_kernels_and_constants_that_it_imports():
-    found = kernel_cache.compiled_in("cpsched.heuristics.graph.move_kernels")
+    found = kernel_cache.compiled_in("cpsched.search.graph.move_kernels")
     inner = (
         "heuristics.graph.timing_kernels",
         "numeric.cost_kernels",

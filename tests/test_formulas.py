@@ -14,9 +14,9 @@ from cpsched.evaluation.lateness import (
     expected_maximum,
     tardiness_moments,
 )
-from cpsched.numeric.costs import Costs
-from cpsched.numeric.grid import Grid
-from cpsched.numeric.shop import Shop
+from cpsched.instance.costs import Costs
+from cpsched.instance.grid import Grid
+from cpsched.instance.shop import Shop
 from cpsched.problem.distributions import Fixed
 from cpsched.report.shapes import exact_curve
 

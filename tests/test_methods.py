@@ -11,16 +11,16 @@ from functools import cache
 
 import numpy as np
 import pytest
-from small_problems import brute_force, started_boards
+from small_problems import brute_force, started_incumbents
 from soak.plant_oracle import Plant
 
 import cpsched
-from cpsched.board import Board
 from cpsched.checker.witness import recompute
 from cpsched.cpsat.parameters import Effort
-from cpsched.numeric.costs import Costs, Regime
-from cpsched.numeric.shop import Shop
-from cpsched.numeric.timing import settle
+from cpsched.incumbent import Incumbent
+from cpsched.instance.costs import Costs, Regime
+from cpsched.instance.shop import Shop
+from cpsched.instance.timing import settle
 from cpsched.problem import data
 from cpsched.problem.document import problem_document
 from cpsched.problem.features import FEATURES, Feature
@@ -266,15 +266,15 @@ def agrees_with_brute_force(problem, methods):
     best, is_optimum = _optimum(json.dumps(problem_document(problem)))
     simulated = Costs(Shop(problem)).regime is Regime.SIMULATED
     slack = (2e-2 if simulated else 1e-6) * (1 + best) if best < math.inf else 0
-    for method, (board, fallback) in zip(methods, started_boards(problem), strict=False):
-        if board.bound < math.inf:
+    for method, (incumbent, fallback) in zip(methods, started_incumbents(problem), strict=False):
+        if incumbent.bound < math.inf:
             method.run(
-                Work(board, fallback, Effort(), itertools.count()), Clock(0.01, by_work=True)
+                Work(incumbent, fallback, Effort(), itertools.count()), Clock(0.01, by_work=True)
             )
-        bound, proof = board.certificate()
+        bound, proof = incumbent.certificate()
         assert max(bound, recompute(problem, proof["witness"], bound)) <= best + slack, method.name
-        if board.plan and is_optimum and not simulated:
-            found = cpsched.evaluate(problem, board.shop.schedule(board.plan))
+        if incumbent.plan and is_optimum and not simulated:
+            found = cpsched.evaluate(problem, incumbent.shop.schedule(incumbent.plan))
             assert found.objective >= best - slack, method.name
 
 
@@ -297,16 +297,16 @@ SEARCHES = ("annealing", "search", "breeding", "two machines", "slices", "near t
 @pytest.mark.parametrize("method", METHODS, ids=lambda method: method.name)
 def test_a_search_improves_a_bad_plan_and_a_bound_beats_0(method):
     def gains(costs):
-        board = Board(costs, judge_for(costs), Clock(math.inf), 0)
-        clock = Clock(0.05, by_work=True) if is_search else board.clock.share(1, 60)
+        incumbent = Incumbent(costs, judge_for(costs), Clock(math.inf), 0)
+        clock = Clock(0.05, by_work=True) if is_search else incumbent.clock.share(1, 60)
         order = np.argsort(costs.shop.job_of, kind="stable")
         plan = settle(costs.shop, order, costs.shop.duration.argmin(axis=1))
-        bad, work = board.offer(plan), Work(board, plan, Effort(), itertools.count())
+        bad, work = incumbent.offer(plan), Work(incumbent, plan, Effort(), itertools.count())
         if method is WINDOWS:
             CAPACITY.run(work, Clock(1e-4, by_work=True))
-        least = board.bound
+        least = incumbent.bound
         method.run(work, clock)
-        return board.value < bad if is_search else board.bound > least
+        return incumbent.value < bad if is_search else incumbent.bound > least
 
     is_search = any(word in method.name for word in SEARCHES)
     shops = (Costs(Shop(problem)) for problem in larger_shops())

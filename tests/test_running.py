@@ -96,10 +96,10 @@ def test_neighbourhoods_improve_a_rule_on_a_large_shop():
     from cpsched.solving.settings import Settings
 
     search = Search(cpsched.generate("shifts", jobs=120, shifts=4), Settings(), Clock(3, True))
-    construct(search.board, search.clock)
-    by_rule = search.board.value
-    improve_by_neighbourhoods(search.board, search.clock, Effort())
-    assert search.board.value < by_rule
+    construct(search.incumbent, search.clock)
+    by_rule = search.incumbent.value
+    improve_by_neighbourhoods(search.incumbent, search.clock, Effort())
+    assert search.incumbent.value < by_rule
 
 
 def test_the_search_on_scenarios_beats_the_mean_time_optimum():

@@ -6,9 +6,9 @@ from scipy.stats import binom
 from soak import laws
 
 import cpsched
-from cpsched.bounds.samples import search as samples
-from cpsched.numeric.costs import Costs
-from cpsched.numeric.shop import Shop
+from cpsched.bounds.sample_average import search as samples
+from cpsched.instance.costs import Costs
+from cpsched.instance.shop import Shop
 from cpsched.runtime.clock import Clock
 
 

@@ -9,7 +9,9 @@ from soak.checking import check
 from soak.old_faults import short_horizon, zero_length
 
 
-@pytest.mark.parametrize("seed", [*seeds(36), 4820, 5116, 22963, 65117, 65410, 532730, 533546, 539380])
+@pytest.mark.parametrize(
+    "seed", [*seeds(36), 4820, 5116, 22963, 65117, 65410, 532730, 533546, 539380]
+)
 def test_every_method_alone_agrees_with_brute_force(seed):
     assert [run for run in check(seed, every=True) if run.faults] == []
 

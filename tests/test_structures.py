@@ -5,26 +5,26 @@ import math
 
 import numpy as np
 import pytest
-from small_problems import seeds, started_board, started_boards
+from small_problems import seeds, started_incumbent, started_incumbents
 from soak import structures
 
 import cpsched
-from cpsched.bounds.capacity.search import CapacitySearch
-from cpsched.bounds.capacity.tree import prove_by_windows
-from cpsched.bounds.ends.search import prove_from_both_ends
-from cpsched.bounds.fluid import prove_by_loads
+from cpsched.bounds.flow_shop_branching.search import prove_from_both_ends
+from cpsched.bounds.time_indexed.branching import prove_by_windows
+from cpsched.bounds.time_indexed.search import MultiplierSearch
+from cpsched.bounds.workload.search import prove_by_workloads
 from cpsched.checker.witness import recompute
-from cpsched.heuristics.annealing import search_pricing
-from cpsched.heuristics.critical.search import CriticalSearch
-from cpsched.heuristics.orders import greedy_kernels as greedy
-from cpsched.heuristics.orders.search import OrderSearch
-from cpsched.heuristics.ranks.search import RankWalk
-from cpsched.numeric.costs import Costs
-from cpsched.numeric.shop import Shop
-from cpsched.numeric.stages import plan_of_line
-from cpsched.numeric.timing import settle
+from cpsched.instance.costs import Costs
+from cpsched.instance.shop import Shop
+from cpsched.instance.stages import plan_of_line
+from cpsched.instance.timing import settle
 from cpsched.problem.document import problem_document
 from cpsched.runtime.clock import Clock
+from cpsched.search.annealing import search_pricing
+from cpsched.search.iterated_greedy import greedy_kernels as greedy
+from cpsched.search.iterated_greedy.search import IteratedGreedy
+from cpsched.search.priority_annealing.search import PriorityWalk
+from cpsched.search.tabu_search.search import TabuSearch
 from cpsched.solving.portfolio import methods
 
 
@@ -43,13 +43,15 @@ def test_on_a_line_the_search_finds_the_best_order_at_its_true_cost():
     for document in cases_for(methods.ORDERS, 60):
         for job in document["jobs"]:
             job.pop("deadline", None)
-        board = started_board(cpsched.read(document))
-        search, shop = OrderSearch(board, 0), board.shop
-        search.run(board.plan, Clock(0.01, by_work=True))
+        incumbent = started_incumbent(cpsched.read(document))
+        search, shop = IteratedGreedy(incumbent, 0), incumbent.shop
+        search.run(incumbent.plan, Clock(0.01, by_work=True))
         orders = map(np.array, itertools.permutations(range(shop.job_count)))
-        best = min(board.costs.value(plan_of_line(shop, order)) for order in orders)
+        best = min(incumbent.costs.value(plan_of_line(shop, order)) for order in orders)
         weight = (
-            1 if search.line.has_job_costs else search_pricing(board.costs, board.plan, 1).makespan
+            1
+            if search.line.has_job_costs
+            else search_pricing(incumbent.costs, incumbent.plan, 1).makespan
         )
         assert weight * search.state.values[greedy.BEST] == pytest.approx(best, 1e-5, 1e-2), (
             document
@@ -75,14 +77,14 @@ def test_tabu_search_keeps_its_times_true_through_its_moves():
             {"from": a, "to": b, "duration": int(rng.integers(5))} for a, b in pairs
         ]
         document["precedences"] = [{"before": [names[0], 1], "after": names[1]}]
-        board = started_board(cpsched.read(document | {"objective": {"makespan": 1}}))
-        search = CriticalSearch(board, seed)
-        search.run(board.plan, Clock(0.003, by_work=True))
-        own, size = search.sequences, board.shop.size
-        plan = settle(board.shop, own.order.astype(int), own.machine[:size])
-        assert cpsched.evaluate(board.shop.stated, board.shop.schedule(plan)).feasible
-        assert own.end[:size] == pytest.approx(board.shop.ends(plan), abs=1e-4)
-        first = own.tail[:size] + board.shop.release
+        incumbent = started_incumbent(cpsched.read(document | {"objective": {"makespan": 1}}))
+        search = TabuSearch(incumbent, seed)
+        search.run(incumbent.plan, Clock(0.003, by_work=True))
+        own, size = search.sequences, incumbent.shop.size
+        plan = settle(incumbent.shop, own.order.astype(int), own.machine[:size])
+        assert cpsched.evaluate(incumbent.shop.stated, incumbent.shop.schedule(plan)).feasible
+        assert own.end[:size] == pytest.approx(incumbent.shop.ends(plan), abs=1e-4)
+        first = own.tail[:size] + incumbent.shop.release
         assert first.max() == pytest.approx(own.end.max(), abs=1e-4)
 
 
@@ -92,36 +94,36 @@ def test_tabu_search_meets_a_tight_deadline_at_the_least_makespan(seed):
     job = document["jobs"][seed % 6]
     job["deadline"] = sum(step["duration"] for step in job["operations"]) + 5 * (seed % 2)
     problem = cpsched.read(document | {"objective": {"makespan": 1}})
-    board, fallback = next(started_boards(problem))
-    CriticalSearch(board, seed).run(fallback, Clock(0.1, by_work=True))
+    incumbent, fallback = next(started_incumbents(problem))
+    TabuSearch(incumbent, seed).run(fallback, Clock(0.1, by_work=True))
     exact = cpsched.solve(problem, engine="cpsat", workers=1)
-    assert (exact.status, board.costs.value(board.plan)) == ("optimal", exact.objective)
+    assert (exact.status, incumbent.costs.value(incumbent.plan)) == ("optimal", exact.objective)
 
 
 def test_ranks_decode_to_schedules_that_cost_what_the_search_says():
     for document in cases_for(methods.RANKS, 60):
         for job in document["jobs"]:
             job.pop("deadline", None)
-        board = started_board(cpsched.read(document))
-        walk = RankWalk(board, board.plan, 0)
+        incumbent = started_incumbent(cpsched.read(document))
+        walk = PriorityWalk(incumbent, incumbent.plan, 0)
         claimed = walk.advance(1.0, 30, np.zeros(0))
-        schedule = board.shop.schedule(walk.best_plan())
-        value = cpsched.evaluate(board.shop.stated, schedule).objective
+        schedule = incumbent.shop.schedule(walk.best_plan())
+        value = cpsched.evaluate(incumbent.shop.stated, schedule).objective
         # Operations of length 0 at one time may be listed in another order, with other setups.
-        if not (board.shop.has_setups and board.shop.shortest.min() == 0):
-            assert value == pytest.approx(board.shop.stated_cost(claimed), abs=1e-9), document
+        if not (incumbent.shop.has_setups and incumbent.shop.shortest.min() == 0):
+            assert value == pytest.approx(incumbent.shop.stated_cost(claimed), abs=1e-9), document
 
 
 @pytest.mark.parametrize("kind", ["flow", "jobshop"])
 def test_branching_on_times_closes_what_prices_leave_open(kind):
     problem = cpsched.generate(kind, jobs=6, machines=3, seed=2)
     best = cpsched.solve(problem, engine="cpsat", workers=1).objective
-    board = started_board(problem)
-    board.memo[CapacitySearch] = root = CapacitySearch(board)
+    incumbent = started_incumbent(problem)
+    incumbent.memo[MultiplierSearch] = root = MultiplierSearch(incumbent)
     root.run(Clock(1, by_work=True))
-    assert board.shop.stated_cost(board.bound) < 0.995 * best
-    prove_by_windows(board, Clock(5, by_work=True))
-    assert 0.999 * best < board.shop.stated_cost(board.bound) <= best * (1 + 1e-9)
+    assert incumbent.shop.stated_cost(incumbent.bound) < 0.995 * best
+    prove_by_windows(incumbent, Clock(5, by_work=True))
+    assert 0.999 * best < incumbent.shop.stated_cost(incumbent.bound) <= best * (1 + 1e-9)
 
 
 def line(times, **keys):
@@ -145,9 +147,9 @@ def test_seven_jobs_on_a_line_are_proven_at_the_best_of_all_orders(seed):
         for a, b in itertools.pairwise(order):
             start += (ends[a] - ends[b] + times[b]).max()
         buffered, at_once = min(buffered, free[-1]), min(at_once, start + ends[order[-1], -1])
-    board = started_board(line(times, permutation=True))
-    prove_from_both_ends(board, Clock(1, by_work=True))
-    assert board.costs.value(board.plan) == board.bound == buffered
+    incumbent = started_incumbent(line(times, permutation=True))
+    prove_from_both_ends(incumbent, Clock(1, by_work=True))
+    assert incumbent.costs.value(incumbent.plan) == incumbent.bound == buffered
     result = cpsched.solve(line(times, max_wait=0), work_limit=2)
     assert (result.status, result.objective) == ("optimal", at_once)
 
@@ -159,9 +161,9 @@ def test_the_fluid_bound_comes_close_to_smiths_rule():
     for number, (time, weight) in enumerate(zip(times.tolist(), weights.tolist(), strict=True)):
         model.add_job(f"J{number}", time, weight=weight)
     model.minimize(total_completion=1)
-    order, board = np.argsort(times / weights), started_board(problem := model.build())
-    prove_by_loads(board, Clock(1, by_work=True))
-    best, (bound, proof) = weights[order] @ times[order].cumsum(), board.certificate()
+    order, incumbent = np.argsort(times / weights), started_incumbent(problem := model.build())
+    prove_by_workloads(incumbent, Clock(1, by_work=True))
+    best, (bound, proof) = weights[order] @ times[order].cumsum(), incumbent.certificate()
     assert 0.97 * best < bound <= recompute(problem, proof["witness"], bound) <= best
     proof["witness"]["tolls"][0][0] = -1
     with pytest.raises(ValueError, match="negative"):

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import cpsched
-from cpsched.numeric.costs import Costs
+from cpsched.instance.costs import Costs
 from cpsched.problem.document import fingerprint
 from cpsched.problem.hard_limits import limits_of
 from cpsched.solving.proofs import sealed
@@ -190,7 +190,7 @@ def test_a_fault_in_the_solvers_costs_does_not_confirm_itself(monkeypatch):
 
 def test_a_witness_outlives_a_change_of_the_solvers_grid(monkeypatch):
     problem = cpsched.generate("batch", jobs=14, machines=3)
-    monkeypatch.setattr("cpsched.bounds.sequences.lattice._MOST_CELLS", 4000)
+    monkeypatch.setattr("cpsched.bounds.column_generation.lattice._MOST_CELLS", 4000)
     result = cpsched.solve(problem, work_limit=0.4)
     monkeypatch.undo()
     assert result.proof["witness"]["grid"]["ticks"] <= 4000 / 14

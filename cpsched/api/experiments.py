@@ -104,7 +104,7 @@ def simulate(
         seed: For the futures.
         workers: Threads to use. By default, all cores that the process may use.
     """
-    from cpsched.heuristics.policies.shop import POLICIES
+    from cpsched.policies.shop import POLICIES
     from cpsched.solving.policies import simulate as run
 
     stated = read(problem)

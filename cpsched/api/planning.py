@@ -105,8 +105,8 @@ def to_cpsat(
         horizon: No operation ends later. By default, four times what the problem alone needs.
     """
     from cpsched.cpsat.custom.model import for_own_solver
-    from cpsched.numeric.costs import Costs
-    from cpsched.numeric.shop import Shop
+    from cpsched.instance.costs import Costs
+    from cpsched.instance.shop import Shop
 
     for value, what in ((tick, "the tick"), (horizon, "the horizon")):
         if value is not None and not fields.number(value, what):

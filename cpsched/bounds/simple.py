@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from cpsched.evaluation.misfits import misfits
-from cpsched.numeric.costs import Costs
-from cpsched.numeric.network import network_of
-from cpsched.numeric.options import options_of
-from cpsched.numeric.shop import Shop
+from cpsched.instance.costs import Costs
+from cpsched.instance.network import network_of
+from cpsched.instance.options import options_of
+from cpsched.instance.shop import Shop
 from cpsched.problem.distributions import Floats
 from cpsched.problem.open_time import hours_of
 from cpsched.problem.rules.precedences import required_jobs

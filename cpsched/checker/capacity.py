@@ -15,16 +15,16 @@ from cpsched.problem.terms import Measure
 
 def capacity_bound(floors: Floors, witness: Mapping[str, Any], expected: float) -> float:
     """Each set of prices bounds every makespan, and each makespan takes its best set."""
-    market = _Market(floors, witness["grid"])
-    ticks, best = market.ticks, np.full(market.ticks.count + 2, -math.inf)
+    chains = _Chains(floors, witness["grid"])
+    ticks, best = chains.ticks, np.full(chains.ticks.count + 2, -math.inf)
     for bracket in witness["prices"]:
         buckets, width = np.array(bracket["by_bucket"], float), int(bracket["width"])
-        if buckets.ndim != 2 or len(buckets) != len(market.capacity):
+        if buckets.ndim != 2 or len(buckets) != len(chains.capacity):
             raise ValueError("the prices do not fit the problem")
         if not (np.isfinite(buckets).all() and buckets.min() >= 0 and width >= 1):
             raise ValueError("a price is negative or not finite")
         prices = buckets[:, np.minimum(np.arange(ticks.count) // width, buckets.shape[1] - 1)]
-        best = np.maximum(best, market.bounds(prices / width, expected))
+        best = np.maximum(best, chains.bounds(prices / width, expected))
     best += least_shared_cost(floors)
     if not (weight := floors.overall[Measure.MAKESPAN]):
         return float(best[-1])
@@ -33,7 +33,7 @@ def capacity_bound(floors: Floors, witness: Mapping[str, Any], expected: float) 
     return float(best[np.append(ticks.late >= least * (1 - 1e-10), True)].min())
 
 
-class _Market:
+class _Chains:
     """Machines of one pool share a row of prices. With several pools, shifts have the last."""
 
     def __init__(self, floors: Floors, grid: Mapping[str, Any]) -> None:

@@ -15,23 +15,25 @@ _SUMS_ERROR = 1e-9
 
 def fluid_bound(floors: Floors, witness: Mapping[str, Any], _: float) -> float:
     facts = floors.facts
-    times, tolls = np.array(witness["times"], float), np.array(witness["tolls"], float)
-    if tolls.shape != (len(witness["groups"]), len(times)) or len(times) > 10_000:
+    times, multipliers = np.array(witness["times"], float), np.array(witness["tolls"], float)
+    if multipliers.shape != (len(witness["groups"]), len(times)) or len(times) > 10_000:
         raise ValueError("the tolls do not fit the groups and the times")
     if not (
-        np.isfinite(tolls).all() and tolls.min() >= 0 and (np.diff(times, prepend=0) >= 0).all()
+        np.isfinite(multipliers).all()
+        and multipliers.min() >= 0
+        and (np.diff(times, prepend=0) >= 0).all()
     ):
         raise ValueError("a toll is negative, or the times are out of order")
     later = route_tails(facts)
-    worth, work = 0.0, np.zeros((len(tolls), len(facts.steps)))
+    worth, work = 0.0, np.zeros((len(multipliers), len(facts.steps)))
     for row, members in enumerate(witness["groups"]):
         outside = np.ones(facts.usable.shape[1], bool)
         outside[np.arange(len(facts.windows))[members]] = False
         if (confined := ~facts.usable[:, outside].any(axis=1) & ~facts.started).any():
             work[row, confined] = facts.shortest[confined]
             span = np.maximum(times - facts.heads[confined].min() - later[confined].min(), 0.0)
-            worth += np.count_nonzero(~outside) * float(span @ tolls[row]) * (1 + 1e-9)
-    owed = np.pad(np.cumsum(tolls[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
+            worth += np.count_nonzero(~outside) * float(span @ multipliers[row]) * (1 + 1e-9)
+    owed = np.pad(np.cumsum(multipliers[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
     begins, ends, paid = np.append(0.0, times), np.append(times, math.inf), []
     for job, soonest in enumerate(np.minimum(facts.soonest_ends, 1e30)):
         cost = floors.within(job, np.maximum(begins, soonest), np.maximum(ends, soonest))

@@ -27,25 +27,25 @@ def forest_bound(floors: Floors, witness: Mapping[str, Any], _: float) -> float:
     facts, problem = floors.facts, floors.problem
     if facts.optional.any() or any(job.any_order for job in problem.jobs):
         raise ValueError("prices do not apply to optional jobs, or to routes in any order")
-    tariff, parents, total = _Tariff(floors, witness), _parents(floors), 0.0
+    trees, parents, total = _Trees(floors, witness), _parents(floors), 0.0
     ready: dict[int, Floats] = {}
     for job, step, is_end in events_in_order(problem):
         if is_end or step is None:
             continue
         row = facts.routes[job][step]
-        ending = tariff.cheapest(row, ready.pop(row, np.zeros(tariff.last + 1)))
+        ending = trees.cheapest(row, ready.pop(row, np.zeros(trees.last + 1)))
         if row == facts.last[job]:
-            ending += floors.within(job, np.arange(tariff.last + 1) * tariff.tick)
+            ending += floors.within(job, np.arange(trees.last + 1) * trees.tick)
         ending = np.minimum.accumulate(ending)
         if row not in parents:
             total += ending[-1]
             continue
-        parent, lag = parents[row][0], tariff.down(parents[row][1])
-        delayed = np.concatenate((np.full(lag, math.inf), ending[: tariff.last - lag], ending[-1:]))
+        parent, lag = parents[row][0], trees.down(parents[row][1])
+        delayed = np.concatenate((np.full(lag, math.inf), ending[: trees.last - lag], ending[-1:]))
         ready[parent] = ready.get(parent, 0.0) + delayed
     if total < math.inf:
-        total -= tariff.worth + _SUMS_ERROR * (tariff.worth + abs(total - tariff.worth))
-        total -= _TOTALS_ERROR * len(facts.steps) * tariff.turnover
+        total -= trees.worth + _SUMS_ERROR * (trees.worth + abs(total - trees.worth))
+        total -= _TOTALS_ERROR * len(facts.steps) * trees.turnover
     weight = floors.overall[Measure.MAKESPAN]
     rest = least_shared_cost(floors) + (weight and weight * least_makespan(facts))
     return float(total + rest - floors.credit.max(axis=1).sum())
@@ -64,7 +64,7 @@ def _parents(floors: Floors) -> dict[int, tuple[int, float]]:
     return parents
 
 
-class _Tariff:
+class _Trees:
     """The last tick stands for all later times too, and from there on capacity is free."""
 
     def __init__(self, floors: Floors, witness: Mapping[str, Any]) -> None:

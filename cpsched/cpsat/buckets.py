@@ -14,7 +14,7 @@ from ortools.sat.python import cp_model
 from cpsched.cpsat.linear import Objective
 from cpsched.cpsat.objective import ends_after
 from cpsched.cpsat.structure import Structure
-from cpsched.numeric.shop import Ints
+from cpsched.instance.shop import Ints
 
 _CANDIDATES = 600
 _LEVELS = np.array([0.003, 0.02, 0.06, 0.15, 0.3, 0.45, 0.6, 0.8, 0.97])  # shares of a job's rise

@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpsched.board import Board
 from cpsched.cpsat import parameters
 from cpsched.cpsat.buckets import add_buckets
 from cpsched.cpsat.linear import conditions
+from cpsched.cpsat.model.structure import PlantStructure
 from cpsched.cpsat.objective import build_objective
 from cpsched.cpsat.parameters import Effort
-from cpsched.cpsat.plant.structure import PlantStructure
 from cpsched.cpsat.runner import OutOfTimeError, run
 from cpsched.cpsat.structure import Structure, model_size
 from cpsched.cpsat.tables import Precision, Tables
-from cpsched.numeric.costs import Costs
-from cpsched.numeric.domains import first_ends, latest_completions, tick_domains
-from cpsched.numeric.grid import Grid, optimum_on_ticks
-from cpsched.numeric.horizon import calendar_cut, relaxed_horizon
-from cpsched.numeric.shop import Ints, Plan
-from cpsched.numeric.timing import retimed
+from cpsched.incumbent import Incumbent
+from cpsched.instance.costs import Costs
+from cpsched.instance.domains import first_ends, latest_completions, tick_domains
+from cpsched.instance.grid import Grid, optimum_on_ticks
+from cpsched.instance.horizon import calendar_cut, relaxed_horizon
+from cpsched.instance.shop import Ints, Plan
+from cpsched.instance.timing import retimed
 from cpsched.problem.errors import CertificateError
 from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
@@ -34,48 +34,54 @@ _MOST_TICKS = 2e8
 _MANY_OPERATIONS = 300
 
 
-def solve_intervals(board: Board, clock: Clock, effort: Effort, light: bool = False) -> None:
+def solve_intervals(
+    incumbent: Incumbent, clock: Clock, effort: Effort, light: bool = False
+) -> None:
     """Improve the board's plan and bound until the gap closes or the model can say no more.
 
     The `light` model is a relaxation with no arcs, and with buckets. Jobs need one operation.
     """
-    costs = board.costs
+    costs = incumbent.costs
     if model_size(costs) > LARGEST_MODEL:
         return
-    plan, value = board.best()
-    precision = Precision(first_error(board, value), anchors=(plan,) if plan else ())
+    plan, value = incumbent.best()
+    precision = Precision(first_error(incumbent, value), anchors=(plan,) if plan else ())
     precision = replace(precision, samples=256) if light else precision
     ticks = 1e6 if optimum_on_ticks(costs) else 1e5
     stale_rounds, reach = 0, 0.0
-    while clock.running and not board.closed and stale_rounds < 4:
-        before = board.value, board.bound
+    while clock.running and not incumbent.closed and stale_rounds < 4:
+        before = incumbent.value, incumbent.bound
         try:
-            attempt = Round(board, clock, precision, ticks, light=light, reach=reach)
+            attempt = IntervalModel(incumbent, clock, precision, ticks, light=light, reach=reach)
             if not attempt.solve(effort):
                 return
             if not attempt.grid.exact and attempt.unusable:
-                Round(board, clock.share(0.5), precision, ticks, safe=True).solve(effort)
+                IntervalModel(incumbent, clock.share(0.5), precision, ticks, safe=True).solve(
+                    effort
+                )
         except OutOfTimeError:
             return
         if light or (attempt.grid.slop == 0 and not costs.curved.any() and not attempt.unusable):
             return
-        stale_rounds = stale_rounds + 1 if before == (board.value, board.bound) else 0
+        stale_rounds = stale_rounds + 1 if before == (incumbent.value, incumbent.bound) else 0
         precision = precision.refined(attempt.latest_plan)
-        precision = replace(precision, error=min(precision.error, first_error(board, board.value)))
+        precision = replace(
+            precision, error=min(precision.error, first_error(incumbent, incumbent.value))
+        )
         ticks, reach = min(ticks * 16, _MOST_TICKS), max(reach, attempt.reach)
 
 
-def prove_cap(board: Board, clock: Clock, cap: float, effort: Effort) -> None:
+def prove_cap(incumbent: Incumbent, clock: Clock, cap: float, effort: Effort) -> None:
     """Try to prove that nothing costs `cap` or less."""
     with contextlib.suppress(OutOfTimeError):
-        precision = Precision(0.02 * (board.value - board.bound))
-        Round(board, clock, precision, 1e6, cap=cap).solve(effort)
+        precision = Precision(0.02 * (incumbent.value - incumbent.bound))
+        IntervalModel(incumbent, clock, precision, 1e6, cap=cap).solve(effort)
 
 
-def first_error(board: Board, value: float) -> float:
+def first_error(incumbent: Incumbent, value: float) -> float:
     """Small problems get tables that can close the gap at once; large ones, lighter tables."""
-    scale = value if math.isfinite(value) else rough_scale(board.costs, board.costs.horizon)
-    return scale * (max(board.gap, 1e-5) * 0.6 if board.shop.job_count <= 12 else 4e-3)
+    scale = value if math.isfinite(value) else rough_scale(incumbent.costs, incumbent.costs.horizon)
+    return scale * (max(incumbent.gap, 1e-5) * 0.6 if incumbent.shop.job_count <= 12 else 4e-3)
 
 
 def rough_scale(costs: Costs, horizon: float) -> float:
@@ -107,7 +113,7 @@ def model_objective(costs: Costs, plan: Plan, value: float) -> float:
     return Tables(costs, grid, ticks, ticks, precision, value).value(plan)
 
 
-class Round:
+class IntervalModel:
     """One model of the plans that cost `cap` at most. A `safe` model yields plans, and no bound.
 
     Nor does one that `proves` nothing, in which machines keep their names. Calendars are the true
@@ -116,7 +122,7 @@ class Round:
 
     def __init__(
         self,
-        board: Board,
+        incumbent: Incumbent,
         clock: Clock,
         precision: Precision,
         ticks: float,
@@ -126,20 +132,20 @@ class Round:
         reach: float = 0.0,
         proves: bool = True,
     ) -> None:
-        self.board, self.clock, self.safe = board, clock, safe
-        costs, shop = board.costs, board.shop
-        self.incumbent, value = board.best()
+        self.incumbent, self.clock, self.safe = incumbent, clock, safe
+        costs, shop = incumbent.costs, incumbent.shop
+        self.hinted, value = incumbent.best()
         self.capped, self.ceiling = cap < value, min(cap, value)
-        room = self.ceiling + board.noise(self.ceiling)
-        soonest, latest = board.completion_range
-        if self.incumbent is not None:
-            reach = max(reach, float(shop.ends(self.incumbent).max()))
-        is_known = self.incumbent is not None or reach > 0
+        room = self.ceiling + incumbent.noise(self.ceiling)
+        soonest, latest = incumbent.completion_range
+        if self.hinted is not None:
+            reach = max(reach, float(shop.ends(self.hinted).max()))
+        is_known = self.hinted is not None or reach > 0
         self._cut = cut = calendar_cut(shop, max(reach, costs.quiet) if is_known else None)
         horizon = costs.horizon if cut == math.inf else relaxed_horizon(shop, max(cut, costs.quiet))
         latest = np.minimum(latest, latest_completions(costs, room, horizon))
-        if self.incumbent is not None and costs.may_wait:
-            latest = np.maximum(latest, shop.completions(self.incumbent))
+        if self.hinted is not None and costs.may_wait:
+            latest = np.maximum(latest, shop.completions(self.hinted))
         self.grid = grid = Grid.fitting(costs, float(latest.max()), ticks, with_due_dates=True)
         if safe:
             latest = np.minimum(latest + 2 * shop.size * grid.tick, costs.latest)
@@ -170,20 +176,20 @@ class Round:
     def solve(self, effort: Effort) -> bool:
         """Whether the model was solved to its optimum."""
         model = self.structure.model
-        if self.incumbent is not None and not self.safe:
-            self._hint(self.incumbent)
+        if self.hinted is not None and not self.safe:
+            self._hint(self.hinted)
         solver = parameters.new_solver(self.clock, effort)
         _tune(solver.parameters, self.structure, effort.workers, self.light)
         status = run(solver, model, self.clock, self.take_solution, self._take_bound)
         if status == cp_model.INFEASIBLE and self.capped:
-            self.board.prove(self.ceiling, _PROOF)
+            self.incumbent.prove(self.ceiling, _PROOF)
         elif status == cp_model.INFEASIBLE and not self.safe:
-            if self.incumbent is not None:
+            if self.hinted is not None:
                 raise CertificateError(
                     "CP-SAT calls the model infeasible although a schedule is known; "
                     "please report this problem"
                 )
-            self.board.prove(math.inf, _PROOF)
+            self.incumbent.prove(math.inf, _PROOF)
         elif status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             self._take_bound(solver.best_objective_bound)
         return bool(status == cp_model.OPTIMAL)
@@ -197,31 +203,31 @@ class Round:
             complete_hint(model, self.clock.share(0.2))
 
     def take_solution(self, values: Ints) -> None:
-        shop, rounded = self.board.shop, self.structure.read(values)
+        shop, rounded = self.incumbent.shop, self.structure.read(values)
         wanted = None
-        if self.board.costs.may_wait:
+        if self.incumbent.costs.may_wait:
             wanted = rounded.start.copy()
             for operation, (_, start) in shop.previous.items():
                 first, last = self.grid.around(start, shop.tolerance.at(start))
                 if first <= self.grid.down(wanted[operation]) <= last:
                     wanted[operation] = start
         self.latest_plan = retimed(shop, rounded, wanted)
-        value = self.board.offer(self.latest_plan)
+        value = self.incumbent.offer(self.latest_plan)
         # The decoder does not find every timing that limits and pauses allow.
         if (
             shop.is_plant
             and self.grid.exact
-            and self.board.costs.value(rounded) < value * (1 - 1e-9)
+            and self.incumbent.costs.value(rounded) < value * (1 - 1e-9)
         ):
-            value = min(value, self.board.offer(rounded))
-        self.unusable = value == math.inf or (not self.grid.exact and value > self.board.value)
+            value = min(value, self.incumbent.offer(rounded))
+        self.unusable = value == math.inf or (not self.grid.exact and value > self.incumbent.value)
         if shop.ends(rounded).max() > self._cut:
             end = shop.ends(self.latest_plan or rounded).max()
             self.unusable, self.reach = True, max(2 * self._cut, float(end))
 
     def _take_bound(self, whole: float) -> None:
         if not self.safe and math.isfinite(whole):
-            self.board.prove(min(self.objective.real(whole), self.ceiling), _PROOF)
+            self.incumbent.prove(min(self.objective.real(whole), self.ceiling), _PROOF)
 
 
 def _tune(chosen: Any, structure: Structure, workers: int, buckets: bool) -> None:

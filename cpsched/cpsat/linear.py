@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpsched.numeric.grid import common_unit
+from cpsched.instance.grid import common_unit
 from cpsched.problem.distributions import Floats
 
 # (coefficient, an expression that is never negative, the most that the expression can be)

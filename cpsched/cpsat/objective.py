@@ -10,8 +10,8 @@ from cpsched.cpsat.linear import Objective, add_at_least_zero, conditions
 from cpsched.cpsat.structure import EMPTY, Structure
 from cpsched.cpsat.tables import Piece, Tables
 from cpsched.cpsat.variance import add_variance_costs
-from cpsched.numeric.costs import Regime
-from cpsched.numeric.grid import common_unit
+from cpsched.instance.costs import Regime
+from cpsched.instance.grid import common_unit
 from cpsched.problem.terms import Measure
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpsched.numeric.shop import Ints
+from cpsched.instance.shop import Ints
 from cpsched.runtime.clock import Clock
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from cpsched.cpsat.runner import OutOfTimeError
-from cpsched.numeric.costs import Costs, Regime
-from cpsched.numeric.grid import Grid
-from cpsched.numeric.options import options_of
-from cpsched.numeric.shop import Ints, Plan
+from cpsched.instance.costs import Costs, Regime
+from cpsched.instance.grid import Grid
+from cpsched.instance.options import options_of
+from cpsched.instance.shop import Ints, Plan
 from cpsched.problem.windows import ALWAYS
 from cpsched.runtime.clock import Clock
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from cpsched.numeric.costs import Costs, Regime
-from cpsched.numeric.grid import Grid
-from cpsched.numeric.shop import Ints, Plan
+from cpsched.instance.costs import Costs, Regime
+from cpsched.instance.grid import Grid
+from cpsched.instance.shop import Ints, Plan
 from cpsched.problem.distributions import Floats, normal_density, normal_excess
 from cpsched.problem.terms import RISKY_FROM, RISKY_TO, Measure
 

@@ -13,7 +13,7 @@ from cpsched.formats.options import ReadOptions
 from cpsched.formats.plan_tables import Rows, table_rows
 from cpsched.formats.reading import is_frame, is_path, load, read_result, result_in
 from cpsched.formats.sheets import Sheet, frame_sheet
-from cpsched.numeric.sequencing import timed_sequences
+from cpsched.instance.sequencing import timed_sequences
 from cpsched.problem import fields
 from cpsched.problem.data import Problem
 from cpsched.problem.errors import InputError, located, shown

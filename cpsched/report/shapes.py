@@ -13,9 +13,9 @@ from cpsched.evaluation.feasibility import rejected_jobs
 from cpsched.evaluation.lateness import Completion, tardiness_moments
 from cpsched.evaluation.rules.hours import open_time
 from cpsched.evaluation.steps import Step, running_order
-from cpsched.numeric.costs import Costs, Regime
-from cpsched.numeric.grid import Grid
-from cpsched.numeric.shop import Shop
+from cpsched.instance.costs import Costs, Regime
+from cpsched.instance.grid import Grid
+from cpsched.instance.shop import Shop
 from cpsched.problem import fields
 from cpsched.problem.data import Mode, Problem, Resource
 from cpsched.problem.distributions import Floats

@@ -9,8 +9,8 @@ from typing import Any
 from cpsched.evaluation.evaluator import Evaluation, evaluate
 from cpsched.evaluation.paired import paired_half_widths
 from cpsched.evaluation.steps import Violation
-from cpsched.numeric.costs import Costs, Regime
-from cpsched.numeric.shop import Shop
+from cpsched.instance.costs import Costs, Regime
+from cpsched.instance.shop import Shop
 from cpsched.problem.data import Problem
 from cpsched.problem.errors import InputError, UnworkableError, shown
 from cpsched.problem.fields import spelt_as_known

@@ -4,14 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from cpsched.board import Board
 from cpsched.cpsat.custom.engine import MOST_WIDENING, ConstrainedEngine
 from cpsched.cpsat.custom.model import drops_idle_time, measured
 from cpsched.cpsat.custom.view import Constraint
 from cpsched.evaluation.evaluator import Evaluation, checked_steps
-from cpsched.numeric.costs import Costs
-from cpsched.numeric.shop import Plan, Shop
-from cpsched.numeric.timing import retimed
+from cpsched.incumbent import Incumbent
+from cpsched.instance.costs import Costs
+from cpsched.instance.shop import Plan, Shop
+from cpsched.instance.timing import retimed
 from cpsched.problem.data import Problem
 from cpsched.problem.schedule import Schedule
 from cpsched.runtime.clock import Clock
@@ -38,28 +38,28 @@ class ConstrainedSearch(Search):
     def __init__(
         self, problem: Problem, settings: Settings, clock: Clock, constraints: Sequence[Constraint]
     ) -> None:
-        ruler = measured(Costs(Shop(problem)), constraints)
-        super().__init__(problem, settings, clock, until=MOST_WIDENING * ruler.horizon)
-        self.simulated = self.board.step = None  # a constraint can put the optimum anywhere
-        self.engine = ConstrainedEngine(self.board, constraints, ruler, self.effort)
+        axis = measured(Costs(Shop(problem)), constraints)
+        super().__init__(problem, settings, clock, until=MOST_WIDENING * axis.horizon)
+        self.simulated = self.incumbent.step = None  # a constraint can put the optimum anywhere
+        self.engine = ConstrainedEngine(self.incumbent, constraints, axis, self.effort)
         self._names = [str(getattr(rule, "__name__", type(rule).__name__)) for rule in constraints]
         self._suggestions: list[Plan] = []
         self._own_cost = 0.0
-        self._free_clock = self._board_clock.share()
-        self.free = Board(
+        self._free_clock = self._incumbent_clock.share()
+        self.free = Incumbent(
             self.costs, judge_for(self.costs), self._free_clock, settings.gap, self._borrow_bounds
         )
 
-    def _borrow_bounds(self, free: Board) -> None:
-        self.board.prove(*free.witnessed)
-        self.board.prove(free.bound, free.proof)
+    def _borrow_bounds(self, free: Incumbent) -> None:
+        self.incumbent.prove(*free.witnessed)
+        self.incumbent.prove(free.bound, free.proof)
 
     def start_from(self, schedule: Schedule) -> None:
         steps = checked_steps(self.problem, schedule).steps
         self._suggestions.append(self.costs.shop.plan([step.entry for step in steps]))
 
     def _run(self, overtime: Clock) -> None:
-        clock, free = self._board_clock, self.free
+        clock, free = self._incumbent_clock, self.free
         fallback = construct(free, self._free_clock, overtime=overtime)
         self.rules_tried.set()
         with turn_of(_METHOD):
@@ -77,23 +77,23 @@ class ConstrainedSearch(Search):
         return None
 
     def _winner(self, deadline: float) -> tuple[Plan, Schedule, Evaluation] | None:
-        with self.board.lock:  # the plan and its own cost must be of one moment
-            self._own_cost = self.board.own_cost * self.costs.shop.cost_unit
+        with self.incumbent.lock:  # the plan and its own cost must be of one moment
+            self._own_cost = self.incumbent.own_cost * self.costs.shop.cost_unit
             return super()._winner(deadline)
 
     def _completed(self, result: Result) -> Result:
-        shop, ruler = self.costs.shop, self.engine.ruler
-        notes = ruler.notes() + [_IDLE_DROPPED] * self._has_idle_time_that_runs_drop()
-        if self.engine.settled_until and not self.board.closed:
+        shop, axis = self.costs.shop, self.engine.axis
+        notes = axis.notes() + [_IDLE_DROPPED] * self._has_idle_time_that_runs_drop()
+        if self.engine.settled_until and not self.incumbent.closed:
             finding = "is better" if result.has_schedule else "keeps the constraints"
             notes.append(_HORIZON.format(self.engine.settled_until + shop.origin, finding))
-        added = {"names": self._names, "tick": ruler.grid.tick}
-        added["horizon"] = ruler.horizon + shop.origin
+        added = {"names": self._names, "tick": axis.grid.tick}
+        added["horizon"] = axis.horizon + shop.origin
         added["cost"] = self._own_cost if result.has_schedule else 0.0
         return replace(result, constraints=added, notes=(*result.notes, *notes))
 
     def _has_idle_time_that_runs_drop(self) -> bool:
-        shop, plan, grid = self.costs.shop, self.board.plan, self.engine.ruler.grid
+        shop, plan, grid = self.costs.shop, self.incumbent.plan, self.engine.axis.grid
         if plan is None or not drops_idle_time(self.costs):
             return False
         compact = retimed(shop, plan) or plan
@@ -102,4 +102,4 @@ class ConstrainedSearch(Search):
 
     @property
     def constraints_exclude_all(self) -> bool:
-        return self.board.bound == math.inf > self.free.bound
+        return self.incumbent.bound == math.inf > self.free.bound

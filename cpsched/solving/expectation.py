@@ -10,12 +10,12 @@ from collections.abc import Callable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
-from cpsched.board import Board
 from cpsched.cpsat.parameters import Effort
 from cpsched.evaluation.alone import jensen_holds
 from cpsched.evaluation.evaluator import evaluate
-from cpsched.numeric.costs import Costs
-from cpsched.numeric.shop import Plan, Shop
+from cpsched.incumbent import Incumbent
+from cpsched.instance.costs import Costs
+from cpsched.instance.shop import Plan, Shop
 from cpsched.problem.variants import on_mean_times
 from cpsched.runtime import compilation
 from cpsched.runtime.clock import Clock, run_together
@@ -26,8 +26,8 @@ from cpsched.solving.judge import judge_for
 from cpsched.solving.portfolio.turns import optimise
 
 if TYPE_CHECKING:
-    from cpsched.bounds.samples.search import SampleSearch
-    from cpsched.heuristics.scenarios.search import ScenarioSearch
+    from cpsched.bounds.sample_average.search import SampleSearch
+    from cpsched.search.scenario_annealing.search import ScenarioSearch
 
 _MOST_RANKED_OPERATIONS = 1500  # of the rules' plans together; each costs a simulation
 _MOST_SAMPLED_OPERATIONS = 250
@@ -37,10 +37,15 @@ class SimulatedSearch:
     """Where convolution gives exact values, they have a board of their own, which `proves`."""
 
     def __init__(
-        self, board: Board, effort: Effort, engine: str, on_change: Callable[[], None]
+        self, incumbent: Incumbent, effort: Effort, engine: str, on_change: Callable[[], None]
     ) -> None:
-        self.board, self.effort, self.engine, self._on_change = board, effort, engine, on_change
-        self.proves, self.starts = board, list[Plan]()
+        self.incumbent, self.effort, self.engine, self._on_change = (
+            incumbent,
+            effort,
+            engine,
+            on_change,
+        )
+        self.proves, self.starts = incumbent, list[Plan]()
         self.estimate, self.satisfied_by_any_plan = math.inf, False
         self._by_rules: dict[float, Plan] = {}
         self._scenarios: ScenarioSearch | None = None
@@ -51,82 +56,92 @@ class SimulatedSearch:
         return self._samples.bound() if self._samples else None
 
     def run(self, fallback: Plan, board_clock: Clock, clock: Clock) -> None:
-        board, searches = self.board, self.engine == "auto"
+        incumbent, searches = self.incumbent, self.engine == "auto"
         if (
-            board.shop.size >= 1000
+            incumbent.shop.size >= 1000
             and not clock.by_work
-            and clock.left < 10 * board.judging_seconds
+            and clock.left < 10 * incumbent.judging_seconds
         ):
             return  # a search on scenarios could not even be set up
         if (
             searches
-            and sums.has_exact_sums(board.costs)
-            and board.bound < math.inf
+            and sums.has_exact_sums(incumbent.costs)
+            and incumbent.bound < math.inf
             and self._solve_sums(clock)
         ):
             return
-        kernels = "plant" if board.shop.is_plant else "scenarios"
+        kernels = "plant" if incumbent.shop.is_plant else "scenarios"
         sampled = (
             searches
-            and board.shop.size <= _MOST_SAMPLED_OPERATIONS
-            and not board.costs.optional.any()
+            and incumbent.shop.size <= _MOST_SAMPLED_OPERATIONS
+            and not incumbent.costs.optional.any()
         )
         for group in [kernels] * searches + ["samples"] * sampled:
             compilation.request(group)
         # Until the simulator is compiled, the floor can use the time.
         cold = not clock.by_work and not compilation.is_ready(kernels)
         share = 0.85 if not searches else 0.6 if cold else 0.25 if sampled else 0.4
-        if not board.costs.equals_mean_time_costs:
+        if not incumbent.costs.equals_mean_time_costs:
             # A floor with no costs of its own has nothing to say about plans.
             self._solve_on_mean_times(
-                clock.share(share / 3 if jensen_holds(board.shop.problem) else 0.8 * share)
+                clock.share(share / 3 if jensen_holds(incumbent.shop.problem) else 0.8 * share)
             )
             share *= 0.7
-        optimise(board, fallback, board_clock.share(share), self.effort, self.engine)
-        if searches and board.bound < math.inf and compilation.wait_for(kernels, clock):
-            self._search(board.plan or fallback, clock, sampled and not self.satisfied_by_any_plan)
+        optimise(incumbent, fallback, board_clock.share(share), self.effort, self.engine)
+        if searches and incumbent.bound < math.inf and compilation.wait_for(kernels, clock):
+            self._search(
+                incumbent.plan or fallback, clock, sampled and not self.satisfied_by_any_plan
+            )
 
     def _solve_sums(self, clock: Clock) -> bool:
         """False if it has no plan to start from, and no proof that there is none."""
-        board = sums.exact_board(self.board.costs, clock, self.board.gap, self._take_exact)
-        board.satisfied_by_any_plan = self.satisfied_by_any_plan
-        board.prove(*self.board.witnessed)
-        self.proves = board
+        incumbent = sums.exact_board(
+            self.incumbent.costs, clock, self.incumbent.gap, self._take_exact
+        )
+        incumbent.satisfied_by_any_plan = self.satisfied_by_any_plan
+        incumbent.prove(*self.incumbent.witnessed)
+        self.proves = incumbent
         for plan in self._first_plans()[: 3 + len(self.starts)]:
-            board.offer(plan)
-        sums.solve_sums(board, clock, self.effort)
-        self.proves = board if board.plan is not None or board.closed else self.board
-        return self.proves is board
+            incumbent.offer(plan)
+        sums.solve_sums(incumbent, clock, self.effort)
+        self.proves = (
+            incumbent if incumbent.plan is not None or incumbent.closed else self.incumbent
+        )
+        return self.proves is incumbent
 
-    def _take_exact(self, board: Board) -> None:
-        self.estimate = board.value
+    def _take_exact(self, incumbent: Incumbent) -> None:
+        self.estimate = incumbent.value
         self._on_change()
 
     def consider(self, plan: Plan) -> None:
         """A rule's plan that is second best on the floor may be the best in truth."""
-        if self.board.costs.value(plan) < math.inf:
+        if self.incumbent.costs.value(plan) < math.inf:
             self._by_rules[self._at_means.value(plan)] = plan
 
     @cached_property
     def _at_means(self) -> Costs:
-        return Costs(Shop(on_mean_times(self.board.shop.problem), self.board.shop.is_plant))
+        return Costs(Shop(on_mean_times(self.incumbent.shop.problem), self.incumbent.shop.is_plant))
 
     def _solve_on_mean_times(self, clock: Clock) -> None:
         costs = self._at_means
         judge = judge_for(costs) if costs.shop.is_plant else costs.value
-        board = Board(costs, judge, clock, self.board.gap)
+        incumbent = Incumbent(costs, judge, clock, self.incumbent.gap)
         optimise(
-            board, construct(board, clock, self.consider, clock), clock, self.effort, self.engine
+            incumbent,
+            construct(incumbent, clock, self.consider, clock),
+            clock,
+            self.effort,
+            self.engine,
         )
-        if board.plan is not None and self.board.offer(board.plan) < math.inf:
-            self.starts.append(board.plan)
+        if incumbent.plan is not None and self.incumbent.offer(incumbent.plan) < math.inf:
+            self.starts.append(incumbent.plan)
 
     def _search(self, fallback: Plan, clock: Clock, sampled: bool) -> None:
-        from cpsched.heuristics.scenarios.search import ScenarioSearch
+        from cpsched.search.scenario_annealing.search import ScenarioSearch
 
         seed, workers = self.effort.seed, self.effort.workers
         with turn_of("annealing on scenarios"):
-            search = ScenarioSearch(self.board.shop, fallback, seed, self._take_best)
+            search = ScenarioSearch(self.incumbent.shop, fallback, seed, self._take_best)
             for plan in self._first_plans():
                 search.rank(plan)
         self._scenarios = search
@@ -149,11 +164,11 @@ class SimulatedSearch:
         run_together([partial(work, *pair) for pair in enumerate(shares)], clock, workers)
 
     def _sample(self, search: "ScenarioSearch", clock: Clock) -> None:
-        from cpsched.bounds.samples.search import SampleSearch
+        from cpsched.bounds.sample_average.search import SampleSearch
 
-        with self.board.lock:
+        with self.incumbent.lock:
             arguments = (
-                self.board.costs,
+                self.incumbent.costs,
                 self.effort.seed,
                 lambda: search.finalists()[0],
                 search.rank,
@@ -164,7 +179,9 @@ class SimulatedSearch:
             self._samples.run(
                 clock,
                 max(0.94 * self.effort.workers, 1),
-                lambda bound: bound - self.board.bound > 0.2 * (self.estimate - self.board.bound),
+                lambda bound: (
+                    bound - self.incumbent.bound > 0.2 * (self.estimate - self.incumbent.bound)
+                ),
             )
 
     def _take_best(self, _: Plan, estimate: float) -> None:
@@ -172,8 +189,10 @@ class SimulatedSearch:
         self._on_change()
 
     def _first_plans(self) -> list[Plan]:
-        best = self.board.plan
-        floors = sorted(self._by_rules)[: max(_MOST_RANKED_OPERATIONS // self.board.shop.size, 1)]
+        best = self.incumbent.plan
+        floors = sorted(self._by_rules)[
+            : max(_MOST_RANKED_OPERATIONS // self.incumbent.shop.size, 1)
+        ]
         others = (*self.starts, *(self._by_rules[floor] for floor in floors))
         return [*([best] if best else []), *(plan for plan in others if plan is not best)]
 
@@ -182,11 +201,11 @@ class SimulatedSearch:
 
         Ranking takes half of the time to the deadline at most, and the rest keep their order.
         """
-        if self.proves is not self.board and self.proves.plan is not None:
+        if self.proves is not self.incumbent and self.proves.plan is not None:
             return [self.proves.plan]
         if self._scenarios and (ranked := self._scenarios.finalists()):
             return ranked
-        plans, shop = self._first_plans(), self.board.shop
+        plans, shop = self._first_plans(), self.incumbent.shop
         halfway = (time.monotonic() + deadline) / 2
 
         def estimate(plan: Plan) -> float:

@@ -6,20 +6,20 @@ from functools import partial
 
 import numpy as np
 
-from cpsched.board import Board
-from cpsched.bounds.fluid import prove_by_loads
 from cpsched.bounds.simple import simple_bound
-from cpsched.heuristics import rules
-from cpsched.heuristics.dispatch import dispatch, pick_minimum_weighted_time
-from cpsched.heuristics.on_time import keep_most_on_time
-from cpsched.numeric.costs import Costs
-from cpsched.numeric.network import network_of
-from cpsched.numeric.shop import Plan, Shop
+from cpsched.bounds.workload.search import prove_by_workloads
+from cpsched.incumbent import Incumbent
+from cpsched.instance.costs import Costs
+from cpsched.instance.network import network_of
+from cpsched.instance.shop import Plan, Shop
 from cpsched.problem.errors import InputError
 from cpsched.problem.features import PLANT
 from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
 from cpsched.runtime.ledger import turn_of
+from cpsched.search.dispatching import rules
+from cpsched.search.dispatching.moore_hodgson import keep_most_on_time
+from cpsched.search.dispatching.passes import dispatch, pick_minimum_weighted_time
 from cpsched.solving.portfolio.methods import FLUID
 
 _SHARE = 0.4  # of the time, which only the largest problems use up
@@ -57,7 +57,7 @@ def _rules_by_promise(costs: Costs) -> list[rules.Rule]:
 
 
 def construct(
-    board: Board,
+    incumbent: Incumbent,
     clock: Clock,
     on_plan: Callable[[Plan], None] | None = None,
     overtime: Clock | None = None,
@@ -67,24 +67,26 @@ def construct(
     The rule that suits the objective runs first, and on the longer clock `overtime`, so that a
     short limit does not lose to that rule alone.
     """
-    if unknown := board.costs.features - PLANT:
+    if unknown := incumbent.costs.features - PLANT:
         raise InputError(f"no method takes {', '.join(sorted(unknown))}")
     with turn_of("simple"):
-        bound = simple_bound(board.costs)
-    passes = _Passes(board, clock, overtime or clock.extended(math.inf), on_plan)
+        bound = simple_bound(incumbent.costs)
+    passes = _Passes(incumbent, clock, overtime or clock.extended(math.inf), on_plan)
     if bound < math.inf:
-        first, *others = _methods(board.costs)
+        first, *others = _methods(incumbent.costs)
         passes.run(first, passes.overtime)
         # In a large shop the other rules may leave no time, so this bound is next. It guides one.
-        if not FLUID.objection(board.costs) and clock.running:
+        if not FLUID.objection(incumbent.costs) and clock.running:
             with turn_of(FLUID.name):
-                ends = prove_by_loads(board, clock.share(0.05 + min(board.shop.size / 2e5, 0.1)))
+                ends = prove_by_workloads(
+                    incumbent, clock.share(0.05 + min(incumbent.shop.size / 2e5, 0.1))
+                )
             if ends is not None:
-                passes.run(partial(dispatch, board.costs, rules.in_order_of(ends)), clock)
+                passes.run(partial(dispatch, incumbent.costs, rules.in_order_of(ends)), clock)
         passes.run_while_time_allows(others)
     with turn_of("simple"):
-        board.prove(bound, {"method": "simple"})
-    return passes.fallback or _job_by_job(board.shop)
+        incumbent.prove(bound, {"method": "simple"})
+    return passes.fallback or _job_by_job(incumbent.shop)
 
 
 def _job_by_job(shop: Shop) -> Plan:
@@ -115,27 +117,36 @@ class _Passes:
     """Runs rules, and offers their plans."""
 
     def __init__(
-        self, board: Board, clock: Clock, overtime: Clock, on_plan: Callable[[Plan], None] | None
+        self,
+        incumbent: Incumbent,
+        clock: Clock,
+        overtime: Clock,
+        on_plan: Callable[[Plan], None] | None,
     ) -> None:
-        self.board, self.clock, self.overtime, self._on_plan = board, clock, overtime, on_plan
+        self.incumbent, self.clock, self.overtime, self._on_plan = (
+            incumbent,
+            clock,
+            overtime,
+            on_plan,
+        )
         self._share = clock.share(_SHARE)
         self._without_plan = overtime.share(1.0, max(self._share.limit, _LEAST_SECONDS))
         self.fallback: Plan | None = None
 
     def run(self, method: _Method, clock: Clock) -> None:
         with turn_of("rules"):
-            board, plan = self.board, method(clock)
-            clock.charge(4e-5 * board.shop.size)
+            incumbent, plan = self.incumbent, method(clock)
+            clock.charge(4e-5 * incumbent.shop.size)
             self.fallback = self.fallback or plan
             if plan and self._on_plan:
                 self._on_plan(plan)
-            if plan and board.costs.uncurved_value(plan) < board.value:
-                board.offer(plan)
+            if plan and incumbent.costs.uncurved_value(plan) < incumbent.value:
+                incumbent.offer(plan)
 
     def run_while_time_allows(self, methods: list[_Method]) -> None:
         """A rule that has begun may finish. Rules that find nothing leave time to the solvers."""
         for method in methods:
-            if self.board.plan is None and self._without_plan.running:
+            if self.incumbent.plan is None and self._without_plan.running:
                 self.run(method, self._without_plan)
             elif self._share.running:
                 self.run(method, self.clock)

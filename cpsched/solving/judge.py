@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 from cpsched.evaluation.evaluator import checked_steps, evaluate
-from cpsched.numeric.costs import Costs, Regime
-from cpsched.numeric.shop import Plan
+from cpsched.instance.costs import Costs, Regime
+from cpsched.instance.shop import Plan
 
 
 def judge_for(costs: Costs) -> Callable[[Plan], float]:

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpsched.heuristics.dispatch import dispatch, pick_minimum_weighted_time
-from cpsched.heuristics.rules import RULES
-from cpsched.numeric.costs import Costs
-from cpsched.numeric.shop import Plan, Shop
+from cpsched.instance.costs import Costs
+from cpsched.instance.shop import Plan, Shop
 from cpsched.problem import fields
 from cpsched.problem.data import Problem
 from cpsched.problem.errors import InputError
 from cpsched.problem.schedule import Schedule
 from cpsched.problem.variants import is_uncertain, on_mean_times
 from cpsched.runtime.clock import Clock
+from cpsched.search.dispatching.passes import dispatch, pick_minimum_weighted_time
+from cpsched.search.dispatching.rules import RULES
 from cpsched.solving import warmup
 from cpsched.solving.settings import Settings
 from cpsched.solving.solve import solve
@@ -45,7 +45,7 @@ def _mean_time_optimum(costs: Costs, settings: Settings) -> Schedule | None:
 
 def _tabu(criterion: str, costs: Costs, settings: Settings) -> Schedule | None:
     """All three start from the same schedule, so only the criterion differs."""
-    from cpsched.heuristics.tabu.search import tabu_search
+    from cpsched.search.bozejko.search import tabu_search
 
     problem, start = costs.shop.problem, dispatch(costs, RULES["EDD"])
     objective = {"total_tardiness" if criterion == "AD" else "expected_tardiness": 1.0}

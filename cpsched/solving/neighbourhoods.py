@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpsched.board import Board
 from cpsched.cpsat.engine import solve_intervals
 from cpsched.cpsat.parameters import Effort
-from cpsched.numeric.costs import Costs
-from cpsched.numeric.shop import Ints, Plan, Shop
-from cpsched.numeric.timing import settle
+from cpsched.incumbent import Incumbent
+from cpsched.instance.costs import Costs
+from cpsched.instance.shop import Ints, Plan, Shop
+from cpsched.instance.timing import settle
 from cpsched.problem.data import Job, Machine, Problem, Shift
 from cpsched.problem.distributions import Fixed, Floats
 from cpsched.problem.variants import at_mean
@@ -18,16 +18,16 @@ from cpsched.runtime.clock import Clock
 _SECONDS = 0.4
 
 
-def improve_by_neighbourhoods(board: Board, clock: Clock, effort: Effort) -> None:
+def improve_by_neighbourhoods(incumbent: Incumbent, clock: Clock, effort: Effort) -> None:
     """The slice grows while CP-SAT finishes it in time, and shrinks when it does not."""
     rng, size = np.random.default_rng(effort.seed), 12.0
-    while clock.running and (plan := board.best()[0]) is not None:
-        freed = _choose_slice(board.shop, plan, round(size), rng)
+    while clock.running and (plan := incumbent.best()[0]) is not None:
+        freed = _choose_slice(incumbent.shop, plan, round(size), rng)
         turn = clock.share(1.0, _SECONDS)
-        clock.charge(1e-5 * board.shop.size + 0.01)
+        clock.charge(1e-5 * incumbent.shop.size + 0.01)
         if not len(freed):
             return
-        board.offer(_reoptimised(board.costs, plan, freed, turn, effort))
+        incumbent.offer(_reoptimised(incumbent.costs, plan, freed, turn, effort))
         size = min(size * 1.15, 80) if turn.running else max(size / 1.3, 5)
 
 
@@ -48,14 +48,14 @@ def _reoptimised(
     shop, operations = costs.shop, np.sort(freed)
     small = Costs(Shop(_slice_problem(shop, plan, operations)))
     small_clock = clock.share()
-    board = Board(small, small.value, small_clock, 1e-4)
-    solve_intervals(board, small_clock, effort)
-    if board.plan is None:
+    incumbent = Incumbent(small, small.value, small_clock, 1e-4)
+    solve_intervals(incumbent, small_clock, effort)
+    if incumbent.plan is None:
         return None
     machine, start = plan.machine.copy(), plan.start.copy()
-    machine[operations], start[operations] = board.plan.machine, board.plan.start
+    machine[operations], start[operations] = incumbent.plan.machine, incumbent.plan.start
     order = plan.order.copy()
-    order[np.isin(order, operations)] = operations[board.plan.order]
+    order[np.isin(order, operations)] = operations[incumbent.plan.order]
     middle = start + shop.ends(Plan(order, machine, start))
     order = order[np.argsort(middle[order], kind="stable")]
     return settle(shop, order, machine, start if costs.may_wait else None)

@@ -12,7 +12,7 @@ import numpy as np
 
 from cpsched.evaluation.evaluator import checked_steps
 from cpsched.evaluation.simulation import Average
-from cpsched.numeric.shop import Plan, Shop
+from cpsched.instance.shop import Plan, Shop
 from cpsched.problem import fields
 from cpsched.problem.data import Problem
 from cpsched.problem.distributions import Floats
@@ -61,7 +61,7 @@ def simulate(
     settings: Settings,
 ) -> Simulation:
     """`policies` has a schedule for each fixed plan, and None for each policy that reacts."""
-    from cpsched.heuristics.policies.shop import DynamicShop, is_flow_shop
+    from cpsched.policies.shop import DynamicShop, is_flow_shop
 
     began, shop = time.monotonic(), Shop(problem)
     replications = fields.whole(replications, "the number of replications", 1)

@@ -13,7 +13,7 @@ from cpsched.solving.result import Result
 from cpsched.solving.settings import Settings
 
 if TYPE_CHECKING:
-    from cpsched.cpsat.plain.opinion import Opinion
+    from cpsched.reference.opinion import Opinion
 
 # The version of the rule for tolerance. Results of the first release have none.
 TOLERANCE_RULE = 1
@@ -51,7 +51,7 @@ def ask_again(
     problem: Problem, claimed: float, clock: Clock, settings: Settings, brief: bool = False
 ) -> "Opinion":
     from cpsched.cpsat.parameters import Effort
-    from cpsched.cpsat.plain.opinion import Opinion, second_opinion
+    from cpsched.reference.opinion import Opinion, second_opinion
 
     if claimed == math.inf and plainly_infeasible(problem):
         return Opinion(WITHOUT_SOLVER)

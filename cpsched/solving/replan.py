@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from cpsched.evaluation.evaluator import checked_steps
-from cpsched.numeric.network import network_of
-from cpsched.numeric.options import options_of
-from cpsched.numeric.shop import Shop
-from cpsched.numeric.timing import settle_options
+from cpsched.instance.network import network_of
+from cpsched.instance.options import options_of
+from cpsched.instance.shop import Shop
+from cpsched.instance.timing import settle_options
 from cpsched.problem import fields
 from cpsched.problem.data import Problem
 from cpsched.problem.errors import InputError

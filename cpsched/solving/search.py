@@ -8,13 +8,13 @@ from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
-from cpsched.board import Board, Witness
 from cpsched.checker.witness import recompute
 from cpsched.cpsat.engine import model_objective
 from cpsched.cpsat.parameters import Effort
 from cpsched.evaluation.evaluator import Evaluation, checked_steps, evaluate
-from cpsched.numeric.costs import Costs, Regime
-from cpsched.numeric.shop import Plan, Shop
+from cpsched.incumbent import Incumbent, Witness
+from cpsched.instance.costs import Costs, Regime
+from cpsched.instance.shop import Plan, Shop
 from cpsched.problem.cost_scale import CostScale
 from cpsched.problem.data import Problem
 from cpsched.problem.document import fingerprint
@@ -50,25 +50,27 @@ class Search:
         self.rules_tried = threading.Event()
         self._earlier_witness: Witness | None = None
         # Closing a floor's gap must not end a simulated search, so the board has its own clock.
-        self._board_clock = clock.share()
-        self.board = Board(
-            self.costs, judge_for(self.costs), self._board_clock, settings.gap, self._record
+        self._incumbent_clock = clock.share()
+        self.incumbent = Incumbent(
+            self.costs, judge_for(self.costs), self._incumbent_clock, settings.gap, self._record
         )
         self.simulated = None
         if self.costs.regime is Regime.SIMULATED:
-            self.simulated = SimulatedSearch(self.board, self.effort, settings.engine, self._record)
+            self.simulated = SimulatedSearch(
+                self.incumbent, self.effort, settings.engine, self._record
+            )
 
     @property
     def seconds(self) -> float:
         return time.monotonic() - self._began
 
     @property
-    def proves(self) -> Board:
-        return self.simulated.proves if self.simulated else self.board
+    def proves(self) -> Incumbent:
+        return self.simulated.proves if self.simulated else self.incumbent
 
     def figures(self) -> tuple[float | None, float | None]:
         """The best value and the bound so far."""
-        value = self.simulated.estimate if self.simulated else self.board.value
+        value = self.simulated.estimate if self.simulated else self.incumbent.value
         value, bound = map(self.costs.shop.stated_cost, (value, min(self.proves.bound, value)))
         return value if value < math.inf else None, bound if bound < math.inf else None
 
@@ -91,7 +93,7 @@ class Search:
         """The schedule must be feasible at mean times."""
         steps = checked_steps(self.problem, schedule).steps
         plan = self.costs.shop.plan([step.entry for step in steps])
-        if self.board.offer(plan) < math.inf and self.simulated:
+        if self.incumbent.offer(plan) < math.inf and self.simulated:
             self.simulated.starts.append(plan)
 
     def resume(self, earlier: Result) -> None:
@@ -106,7 +108,7 @@ class Search:
 
     def _run(self, overtime: Clock) -> None:
         keep = self.simulated.consider if self.simulated else None
-        fallback = construct(self.board, self._board_clock, keep, overtime)
+        fallback = construct(self.incumbent, self._incumbent_clock, keep, overtime)
         self.rules_tried.set()
         # The board has a floor under the objective, which a bound by convolution may pass.
         if self._earlier_witness and not (
@@ -116,14 +118,18 @@ class Search:
             with contextlib.suppress(ValueError):
                 bound = recompute(self.problem, self._earlier_witness, self.figures()[0] or 0.0)
                 noise = 1e-15 * (bound if bound < math.inf else 0.0)
-                self.board.prove(self.costs.shop.in_own_unit(bound - noise), self._earlier_witness)
+                self.incumbent.prove(
+                    self.costs.shop.in_own_unit(bound - noise), self._earlier_witness
+                )
         if self.simulated:
-            self.simulated.run(fallback, self._board_clock, self.clock)
+            self.simulated.run(fallback, self._incumbent_clock, self.clock)
         else:
-            optimise(self.board, fallback, self._board_clock, self.effort, self.settings.engine)
+            optimise(
+                self.incumbent, fallback, self._incumbent_clock, self.effort, self.settings.engine
+            )
 
     def _winner(self, deadline: float) -> tuple[Plan, Schedule, Evaluation] | None:
-        plans = self.simulated.finalists(deadline) if self.simulated else [self.board.plan]
+        plans = self.simulated.finalists(deadline) if self.simulated else [self.incumbent.plan]
         for plan in filter(None, plans):
             schedule = self.costs.shop.schedule(plan)
             evaluation = evaluate(

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cpsched.board import SOLVER_PROOFS
 from cpsched.cpsat.custom.view import Constraint
 from cpsched.evaluation.evaluator import checked_steps
-from cpsched.numeric.horizon import horizon
-from cpsched.numeric.shop import Shop
+from cpsched.incumbent import SOLVER_PROOFS
+from cpsched.instance.horizon import horizon
+from cpsched.instance.shop import Shop
 from cpsched.problem.data import Problem
 from cpsched.problem.errors import CertificateError, InputError, warnings_first
 from cpsched.runtime.clock import Clock
@@ -27,7 +27,7 @@ from cpsched.solving.search import Search
 from cpsched.solving.settings import Settings, limit_after
 
 if TYPE_CHECKING:
-    from cpsched.cpsat.plain.opinion import Opinion
+    from cpsched.reference.opinion import Opinion
 
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 0.4
@@ -238,9 +238,9 @@ class _Watcher:
         search, figures = self.search, self.search.figures()
         if self.on_progress:
             self.on_progress(Progress(search.seconds, *figures))
-        state, began = (figures, id(search.board.plan)), search.seconds
+        state, began = (figures, id(search.incumbent.plan)), search.seconds
         due = began >= self._next_report and search.clock.left > self._cost
-        if self.on_improvement and due and search.board.plan and state != self._reported:
+        if self.on_improvement and due and search.incumbent.plan and state != self._reported:
             deadline = math.inf if search.clock.by_work else time.monotonic() + search.clock.left
             if (result := search.result(deadline)).has_schedule:
                 self.on_improvement(

@@ -9,23 +9,23 @@ from functools import cache
 import numpy as np
 from filelock import FileLock
 
-from cpsched.board import Board
-from cpsched.heuristics.dispatch import dispatch
-from cpsched.heuristics.local_search import STRUCTURED, local_search
-from cpsched.heuristics.rules import RULES
-from cpsched.numeric.costs import Costs, Regime
-from cpsched.numeric.shop import Shop
+from cpsched.incumbent import Incumbent
+from cpsched.instance.costs import Costs, Regime
+from cpsched.instance.shop import Shop
 from cpsched.problem.builder import Model
 from cpsched.problem.data import Problem
 from cpsched.problem.distributions import Normal
 from cpsched.problem.variants import on_mean_times
 from cpsched.runtime.clock import Clock
 from cpsched.runtime.compilation import GROUPS, is_cached, mark_as_cached, marker, start_helper
+from cpsched.search.dispatching.passes import dispatch
+from cpsched.search.dispatching.rules import RULES
+from cpsched.search.local_search import STRUCTURED, local_search
 from cpsched.solving.portfolio.methods import METHODS
 from cpsched.solving.settings import available_cores
 
 
-def _tiny_board(random: bool, plant: bool, line: bool) -> Board:
+def _tiny_board(random: bool, arrays: bool, line: bool) -> Incumbent:
     model = Model()
     model.add_machines(2)
     for index, length in enumerate((3, 4, 5, 6)):
@@ -33,73 +33,75 @@ def _tiny_board(random: bool, plant: bool, line: bool) -> Board:
             model.add_job(str(index)).add_operation(length, "M1").add_operation(index, "M2")
         else:
             model.add_job(str(index), Normal(length, 1) if random else length, due=4)
-    if plant:
+    if arrays:
         model.add_precedence("0", "1")
     model.minimize(**{"makespan" if line else "expected_tardiness": 1})
     costs = Costs(Shop(model.build()))
-    board = Board(costs, lambda plan: 100 + costs.value(plan), Clock(math.inf), 0.0)
-    board.offer(dispatch(costs, RULES["EDD"]))
-    return board
+    incumbent = Incumbent(costs, lambda plan: 100 + costs.value(plan), Clock(math.inf), 0.0)
+    incumbent.offer(dispatch(costs, RULES["EDD"]))
+    return incumbent
 
 
 def exercise(group: str) -> None:
-    board = _tiny_board(
+    incumbent = _tiny_board(
         group in ("layered", "scenarios", "samples", "envelopes"),
         group in ("plant", "prices"),
         group in (*STRUCTURED, "ends"),
     )
     clock = Clock(0.1, by_work=True)
-    assert board.plan is not None
+    assert incumbent.plan is not None
     if group in ("timed", "layered"):
-        from cpsched.bounds.sequences.enumeration import enumerate_columns
-        from cpsched.bounds.sequences.search import SequenceSearch
+        from cpsched.bounds.column_generation.enumeration import enumerate_columns
+        from cpsched.bounds.column_generation.search import ColumnGeneration
 
-        search = SequenceSearch(board)
+        search = ColumnGeneration(incumbent)
         search.run(clock)
         enumerate_columns(search.lattice, search.weakest().multipliers, 1.0, Clock(math.inf), 999)
     elif group == "capacity":
-        from cpsched.bounds.capacity.search import CapacitySearch
+        from cpsched.bounds.time_indexed.search import MultiplierSearch
 
-        CapacitySearch(board).run(clock)
+        MultiplierSearch(incumbent).run(clock)
     elif group == "windows":
-        from cpsched.bounds.capacity.search import CapacitySearch
-        from cpsched.bounds.capacity.tree import WindowTree
+        from cpsched.bounds.time_indexed.branching import TimeWindowTree
+        from cpsched.bounds.time_indexed.search import MultiplierSearch
 
-        (root := CapacitySearch(board)).run(clock)
-        WindowTree(board, root)
+        (root := MultiplierSearch(incumbent)).run(clock)
+        TimeWindowTree(incumbent, root)
     elif group == "prices":
-        from cpsched.bounds.prices.search import prove_by_prices
+        from cpsched.bounds.time_indexed.tree_search import prove_by_prices
 
-        prove_by_prices(board, clock)
+        prove_by_prices(incumbent, clock)
     elif group == "samples":
-        from cpsched.bounds.samples.model import SampleModel
-        from cpsched.bounds.samples.tree import SampleTree
+        from cpsched.bounds.sample_average.model import SampleModel
+        from cpsched.bounds.sample_average.tree import SampleTree
 
-        SampleTree(SampleModel(board.costs), np.random.default_rng(0), 8, board.plan).run(clock)
+        SampleTree(SampleModel(incumbent.costs), np.random.default_rng(0), 8, incumbent.plan).run(
+            clock
+        )
     elif group == "envelopes":
         from cpsched.bounds.envelopes.search import EnvelopeSearch
 
-        EnvelopeSearch(board).run(Clock(0.01, by_work=True))
+        EnvelopeSearch(incumbent).run(Clock(0.01, by_work=True))
     elif group == "branching":
-        from cpsched.bounds.branching.search import prove_by_branching
+        from cpsched.bounds.clause_learning.search import prove_by_branching
 
-        prove_by_branching(board, clock)
+        prove_by_branching(incumbent, clock)
     elif group == "ends":
-        from cpsched.bounds.ends.search import prove_from_both_ends
+        from cpsched.bounds.flow_shop_branching.search import prove_from_both_ends
 
-        prove_from_both_ends(board, clock)
+        prove_from_both_ends(incumbent, clock)
     elif group == "tabu":
-        from cpsched.heuristics.tabu.search import tabu_search
+        from cpsched.search.bozejko.search import tabu_search
 
-        tabu_search(board.costs, board.plan, clock, 0)
+        tabu_search(incumbent.costs, incumbent.plan, clock, 0)
     elif group == "scenarios":
-        from cpsched.heuristics.scenarios.search import ScenarioSearch
+        from cpsched.search.scenario_annealing.search import ScenarioSearch
 
-        scenarios = ScenarioSearch(board.shop, board.plan, 0, lambda plan, value: None)
-        scenarios.rank(board.plan)
-        scenarios.run(board.plan, clock, 0)
+        scenarios = ScenarioSearch(incumbent.shop, incumbent.plan, 0, lambda plan, value: None)
+        scenarios.rank(incumbent.plan)
+        scenarios.run(incumbent.plan, clock, 0)
     else:
-        local_search(group, board, board.plan, clock, 0)
+        local_search(group, incumbent, incumbent.plan, clock, 0)
 
 
 def compile_groups(groups: Iterable[str] = GROUPS) -> None:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from cpsched.evaluation.evaluator import evaluate
 from cpsched.formats.options import ReadOptions
 from cpsched.formats.schedules import read_schedule
-from cpsched.numeric.costs import Costs
-from cpsched.numeric.shop import Shop
+from cpsched.instance.costs import Costs
+from cpsched.instance.shop import Shop
 from cpsched.problem.data import Problem
 from cpsched.problem.schedule import Schedule
 from cpsched.solving.named_heuristics import METHODS, prepared

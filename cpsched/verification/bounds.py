@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
-from cpsched.board import SOLVER_PROOFS
 from cpsched.checker.witness import recompute
+from cpsched.incumbent import SOLVER_PROOFS
 from cpsched.problem import fields
 from cpsched.problem.cost_scale import CostScale
 from cpsched.problem.data import Problem
@@ -14,7 +14,7 @@ from cpsched.solving.result import Result
 from cpsched.verification.findings import FAILED, RECOMPUTED, TRUSTED, Finding
 
 if TYPE_CHECKING:
-    from cpsched.cpsat.plain.opinion import Opinion
+    from cpsched.reference.opinion import Opinion
 
 Reprove = Callable[[Problem, float], "Opinion"]
 UNDECIDED = "the plain model did not decide it; a longer time limit may"

@@ -6,13 +6,13 @@ from typing import Any
 
 from cpsched.evaluation.evaluator import evaluate
 from cpsched.evaluation.misfits import misfits
-from cpsched.heuristics.dispatch import dispatch
-from cpsched.heuristics.rules import least_slack
-from cpsched.numeric.costs import Costs
-from cpsched.numeric.shop import Shop
+from cpsched.instance.costs import Costs
+from cpsched.instance.shop import Shop
 from cpsched.problem.data import Problem
 from cpsched.problem.errors import shown
 from cpsched.problem.hard_limits import Limit, identity, keeping_only, limits_of
+from cpsched.search.dispatching.passes import dispatch
+from cpsched.search.dispatching.rules import least_slack
 from cpsched.solving.proofs import plainly_infeasible
 from cpsched.verification.bounds import UNDECIDED, Reprove
 from cpsched.verification.findings import FAILED, RECOMPUTED, TRUSTED, Finding

@@ -13,8 +13,8 @@ import numpy as np
 import cpsched
 from cpsched.bounds.envelopes.search import EnvelopeSearch
 from cpsched.checker.witness import recompute
-from cpsched.numeric.costs import Costs
-from cpsched.numeric.shop import Shop
+from cpsched.instance.costs import Costs
+from cpsched.instance.shop import Shop
 from cpsched.runtime.clock import Clock
 from cpsched.solving import sums
 from cpsched.solving.first_plans import construct
@@ -118,12 +118,12 @@ def portfolio(problem, oracle, best, seed):
 def envelopes(problem, oracle, best, seed):
     """The board hears of no plan as cheap as the optimum, so nothing caps a bound that is wrong."""
     costs, clock = Costs(Shop(problem)), Clock(0.05, by_work=True)
-    board = sums.exact_board(costs, clock, 0, lambda _: None)
-    board._judge = lambda plan: 2 * costs.shop.in_own_unit(best) + 1
-    construct(board, Clock(math.inf))
+    incumbent = sums.exact_board(costs, clock, 0, lambda _: None)
+    incumbent._judge = lambda plan: 2 * costs.shop.in_own_unit(best) + 1
+    construct(incumbent, Clock(math.inf))
     with contextlib.suppress(ValueError):  # no grid fits
-        EnvelopeSearch(board).run(clock)
-    bound, proof = board.certificate()
+        EnvelopeSearch(incumbent).run(clock)
+    bound, proof = incumbent.certificate()
     proven = recompute(problem, json.loads(json.dumps(proof["witness"])), bound)
     short = proven < bound - 1e-6 * (1 + bound)
     proven = max(proven, forged_bound(problem, proof["witness"], random.Random(seed), 4))

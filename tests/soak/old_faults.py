@@ -3,7 +3,7 @@
 from unittest import mock
 
 from cpsched.cpsat.structure import Structure
-from cpsched.numeric.horizon import horizon
+from cpsched.instance.horizon import horizon
 
 
 def zero_length():

@@ -8,13 +8,13 @@ import traceback
 from unittest import mock
 
 import cpsched
-from cpsched.bounds.prices.search import prove_by_prices
+from cpsched.bounds.time_indexed.tree_search import prove_by_prices
 from cpsched.cpsat import engine
-from cpsched.cpsat.around import improve_around
 from cpsched.cpsat.tables import Precision
-from cpsched.heuristics.local_search import local_search
-from cpsched.numeric.grid import Grid
+from cpsched.instance.grid import Grid
 from cpsched.runtime.clock import Clock
+from cpsched.search.lns.search import improve_around
+from cpsched.search.local_search import local_search
 from cpsched.solving.portfolio.methods import PRICES
 from soak import methods, plant_cases
 from soak.checking import WORKERS, Run
@@ -23,11 +23,11 @@ from soak.plant_oracle import Plant
 
 def coarse(trial):
     """On ticks that measure none of the times."""
-    board = trial.board(bool(trial.effort.seed % 2), clock := Clock(2.0))
-    if board.bound < math.inf:
+    incumbent = trial.incumbent(bool(trial.effort.seed % 2), clock := Clock(2.0))
+    if incumbent.bound < math.inf:
         with _odd_ticks(trial):
-            engine.Round(board, clock, Precision(1e-3), 1e6).solve(trial.effort)
-    return trial.claim(board)
+            engine.IntervalModel(incumbent, clock, Precision(1e-3), 1e6).solve(trial.effort)
+    return trial.claim(incumbent)
 
 
 def _odd_ticks(trial):
@@ -36,23 +36,25 @@ def _odd_ticks(trial):
 
 
 def prices(trial):
-    board = trial.board(True, clock := Clock(0.02, by_work=True))
+    incumbent = trial.incumbent(True, clock := Clock(0.02, by_work=True))
     with _odd_ticks(trial) if trial.effort.seed % 2 else contextlib.nullcontext():
-        prove_by_prices(board, clock)
-    return trial.claim(board)
+        prove_by_prices(incumbent, clock)
+    return trial.claim(incumbent)
 
 
 def annealing(trial):
-    board = trial.board(True, clock := Clock(0.1, by_work=True))
-    local_search("plant", board, trial.fallback, clock, trial.effort.seed)
-    return trial.claim(board)
+    incumbent = trial.incumbent(True, clock := Clock(0.1, by_work=True))
+    local_search("plant", incumbent, trial.fallback, clock, trial.effort.seed)
+    return trial.claim(incumbent)
 
 
 def around(trial):
-    board = methods.Board(trial.costs, trial.judge, clock := Clock(0.05, by_work=True), 1e-4)
-    methods.construct(board, Clock(math.inf))
-    improve_around(board, clock, trial.effort)
-    return methods.Claim(value=board.shop.stated_cost(board.value))
+    incumbent = methods.Incumbent(
+        trial.costs, trial.judge, clock := Clock(0.05, by_work=True), 1e-4
+    )
+    methods.construct(incumbent, Clock(math.inf))
+    improve_around(incumbent, clock, trial.effort)
+    return methods.Claim(value=incumbent.shop.stated_cost(incumbent.value))
 
 
 _SHARES = {methods.intervals: 10, methods.portfolio: 4, methods.plain_model: 3, coarse: 4}

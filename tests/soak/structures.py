@@ -206,10 +206,14 @@ def check(seed, only=None):
         if method.refusal(trial.costs) or only not in (None, method.name):
             continue
         try:
-            board = trial.board(True, clock := Clock(0.01 if method in SEARCHES else 0.1, True))
-            if board.bound < math.inf:
-                method.run(Work(board, trial.fallback, trial.effort, itertools.count(seed)), clock)
-            claim = trial.claim(board)
+            incumbent = trial.incumbent(
+                True, clock := Clock(0.01 if method in SEARCHES else 0.1, True)
+            )
+            if incumbent.bound < math.inf:
+                method.run(
+                    Work(incumbent, trial.fallback, trial.effort, itertools.count(seed)), clock
+                )
+            claim = trial.claim(incumbent)
         except Exception:
             claim = methods.Claim(faults=(traceback.format_exc(),))
         slack = 1e-7 * (1 + best) if best < math.inf else 0.0

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cpsched.numeric.shop import Ints
+from cpsched.instance.shop import Ints
 from cpsched.runtime.jit import vector_kernel
 
 

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from cpsched.board import Board
+from cpsched.bounds.column_generation.columns import Columns, Partition
+from cpsched.bounds.column_generation.master import Master, generate_columns
 from cpsched.bounds.envelopes.kernels import cheapest_rests
-from cpsched.bounds.master import Master, generate_columns
 from cpsched.bounds.volume import ascend
 from cpsched.evaluation.sums.envelopes import MOST_CELLS, EnvelopeFloors, most_labels
 from cpsched.evaluation.sums.terms import JobTerms
-from cpsched.numeric.columns import Columns, Partition
-from cpsched.numeric.grid import common_unit
-from cpsched.numeric.shop import Shop
+from cpsched.incumbent import Incumbent
+from cpsched.instance.grid import common_unit
+from cpsched.instance.shop import Shop
 from cpsched.problem.distributions import Floats
 from cpsched.runtime.clock import Clock
 
@@ -88,8 +88,8 @@ class _Paths:
 class EnvelopeSearch:
     """Raises ValueError if the problem fits no grid."""
 
-    def __init__(self, board: Board) -> None:
-        self.board, shop, terms = board, board.shop, JobTerms(board.shop.problem)
+    def __init__(self, incumbent: Incumbent) -> None:
+        self.incumbent, shop, terms = incumbent, incumbent.shop, JobTerms(incumbent.shop.problem)
         kinds = [tuple(terms.lengths(machine)) for machine in range(shop.machine_count)]
         firsts, counts = np.unique([kinds.index(kind) for kind in kinds], return_counts=True)
         self._grid = grid = _grid(shop, len(firsts))
@@ -113,30 +113,35 @@ class EnvelopeSearch:
         groups, costs = (np.array([row[k] for row in rows]) for k in (0, 1))
         self._recent = [*self._recent[-100:], Columns(groups, costs, 0 * groups, jobs, jobs)]
         bound = self._partition.bound(multipliers, least) - 2e-10 * float(np.abs(multipliers).sum())
-        if bound > self.board.bound + 1e-4 * abs(bound):
+        if bound > self.incumbent.bound + 1e-4 * abs(bound):
             grid = self._grid | {
-                "origin": self.board.shop.origin,
-                "cost_unit": self.board.shop.cost_unit,
+                "origin": self.incumbent.shop.origin,
+                "cost_unit": self.incumbent.shop.cost_unit,
             }
-            self.board.prove(
+            self.incumbent.prove(
                 bound, {"method": "envelopes", "grid": grid, "prices": multipliers[:-1].tolist()}
             )
         return bound, self._recent[-1], slope
 
     def run(self, clock: Clock) -> None:
-        board, size = self.board, self.board.shop.size
-        start = np.append(np.minimum(board.value / size, self._partition.overflow), 0.0)
+        incumbent, size = self.incumbent, self.incumbent.shop.size
+        start = np.append(np.minimum(incumbent.value / size, self._partition.overflow), 0.0)
         _, start = ascend(
             lambda at: self._price(clock, at)[::2],
             start,
-            lambda: board.value,
+            lambda: incumbent.value,
             clock.share(0.5),
             100 + 3 * size,
         )
-        master = Master(self._partition, board.value / size)
+        master = Master(self._partition, incumbent.value / size)
         for columns in self._recent:
             master.add(columns)
-        radius = 0.02 * max(float(np.abs(start).mean()), board.value / size)
+        radius = 0.02 * max(float(np.abs(start).mean()), incumbent.value / size)
         generate_columns(
-            master, lambda at: self._price(clock, at)[:2], start, lambda: board.value, clock, radius
+            master,
+            lambda at: self._price(clock, at)[:2],
+            start,
+            lambda: incumbent.value,
+            clock,
+            radius,
         )

@@ -10,23 +10,23 @@ from functools import partial
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpsched.board import Board
 from cpsched.checker.facts import Facts
 from cpsched.checker.floors import Floors
 from cpsched.cpsat import parameters
 from cpsched.cpsat.custom.model import OpenModel, drops_idle_time
-from cpsched.cpsat.custom.ruler import Ruler
+from cpsched.cpsat.custom.time_axis import TimeAxis
 from cpsched.cpsat.custom.view import Constraint, CpsatModel, Variables, apply
 from cpsched.cpsat.engine import complete_hint, first_error
 from cpsched.cpsat.parameters import Effort
-from cpsched.cpsat.plain.plant import plain_rules
 from cpsched.cpsat.runner import OutOfTimeError, run
 from cpsched.cpsat.tables import Precision
-from cpsched.numeric.costs import Regime
-from cpsched.numeric.shop import Ints, Plan
-from cpsched.numeric.timing import retimed
+from cpsched.incumbent import Incumbent
+from cpsched.instance.costs import Regime
+from cpsched.instance.shop import Ints, Plan
+from cpsched.instance.timing import retimed
 from cpsched.problem.errors import CertificateError
 from cpsched.problem.terms import Measure
+from cpsched.reference.plant import plain_rules
 from cpsched.runtime.clock import Clock
 
 _PROOF = {"method": "cp-sat"}
@@ -40,10 +40,19 @@ class ConstrainedEngine:
     """The board's timetables must be written out to `MOST_WIDENING` times the ruler's horizon."""
 
     def __init__(
-        self, board: Board, constraints: Sequence[Constraint], ruler: Ruler, effort: Effort
+        self,
+        incumbent: Incumbent,
+        constraints: Sequence[Constraint],
+        axis: TimeAxis,
+        effort: Effort,
     ) -> None:
-        self.board, self.constraints, self.effort, costs = board, constraints, effort, board.costs
-        self.ruler, self._widest = ruler, ruler.reaching(MOST_WIDENING * ruler.horizon).horizon
+        self.incumbent, self.constraints, self.effort, costs = (
+            incumbent,
+            constraints,
+            effort,
+            incumbent.costs,
+        )
+        self.axis, self._widest = axis, axis.reaching(MOST_WIDENING * axis.horizon).horizon
         self._bound_within = 0.0  # on the schedules that the latest model has
         self.settled_until: float | None = None  # no schedule that ends by then is better
         # A simulated run that drops the plan's idle time may cost less than the plan's floor.
@@ -56,46 +65,48 @@ class ConstrainedEngine:
     def run(self, clock: Clock, suggestions: Sequence[Plan]) -> None:
         """A suggestion counts only if it keeps the constraints, as it is or with other times."""
         with contextlib.suppress(OutOfTimeError):
-            while not self.exhausted and (built := self._solve(clock, self.ruler, suggestions)):
-                suggestions, last = (), self.ruler.horizon
+            while not self.exhausted and (built := self._solve(clock, self.axis, suggestions)):
+                suggestions, last = (), self.axis.horizon
                 if not self._is_solved():
                     self.exhausted = True
                     return
                 self.settled_until, relaxed = last, built.horizon_needed(last)
-                if self.board.shop.problem.has_timetables and relaxed < math.inf:
-                    self._solve(clock.share(0.5), self.ruler.reaching(relaxed), (), cut=last)
+                if self.incumbent.shop.problem.has_timetables and relaxed < math.inf:
+                    self._solve(clock.share(0.5), self.axis.reaching(relaxed), (), cut=last)
                 self.exhausted = last >= self._widest
-                if not (self.exhausted or self.board.closed):
-                    self.ruler = self.ruler.reaching(min(2 * last, self._widest))
+                if not (self.exhausted or self.incumbent.closed):
+                    self.axis = self.axis.reaching(min(2 * last, self._widest))
 
     def _is_solved(self) -> bool:
         """Whether the latest model has no schedule that is better than the board's."""
-        board, bound = self.board, self._bound_within
-        return bound == math.inf or board.scale.is_closed(board.value, bound, board.gap)
+        incumbent, bound = self.incumbent, self._bound_within
+        return bound == math.inf or incumbent.scale.is_closed(incumbent.value, bound, incumbent.gap)
 
     def _solve(
-        self, clock: Clock, ruler: Ruler, suggestions: Sequence[Plan], cut: float = math.inf
+        self, clock: Clock, axis: TimeAxis, suggestions: Sequence[Plan], cut: float = math.inf
     ) -> OpenModel | None:
         """Solve and refine the tables for as long as that gains. None if the search is over."""
-        board, stale_rounds, self._bound_within = self.board, 0, 0.0
-        while clock.running and not board.closed:
-            before = board.value, self._bound_within
-            error = min(self._precision.error, first_error(board, board.value))
+        incumbent, stale_rounds, self._bound_within = self.incumbent, 0, 0.0
+        while clock.running and not incumbent.closed:
+            before = incumbent.value, self._bound_within
+            error = min(self._precision.error, first_error(incumbent, incumbent.value))
             self._precision = replace(self._precision, error=error)
-            is_capped = ruler.grid.exact and board.value < math.inf
-            ceiling = board.value + board.noise(board.value) if is_capped else math.inf
-            built = OpenModel(board.costs, ruler, clock, self._precision, ceiling, cut)
+            is_capped = axis.grid.exact and incumbent.value < math.inf
+            ceiling = incumbent.value + incumbent.noise(incumbent.value) if is_capped else math.inf
+            built = OpenModel(incumbent.costs, axis, clock, self._precision, ceiling, cut)
             if not self._round(built.constrained(self.constraints), clock, suggestions):
                 return None
-            stale_rounds = stale_rounds + 1 if before == (board.value, self._bound_within) else 0
-            if stale_rounds == 4 or not board.costs.curved.any() or self._is_solved():
-                return None if board.closed else built
+            stale_rounds = (
+                stale_rounds + 1 if before == (incumbent.value, self._bound_within) else 0
+            )
+            if stale_rounds == 4 or not incumbent.costs.curved.any() or self._is_solved():
+                return None if incumbent.closed else built
             suggestions = ()
         return None
 
     def _round(self, built: OpenModel, clock: Clock, suggestions: Sequence[Plan]) -> bool:
         """Whether the model was solved to the end."""
-        board = self.board
+        incumbent = self.incumbent
         clock.charge(2e-5 * len(built.model.proto.constraints))
         for plan in suggestions:
             built.hint(plan)
@@ -103,11 +114,13 @@ class ConstrainedEngine:
                 self._take(built, values)
             else:
                 self._retime(built, plan, clock.share(0.2))
-        if board.plan is not None:
-            built.hint(board.plan)
+        if incumbent.plan is not None:
+            built.hint(incumbent.plan)
             complete_hint(built.model, clock.share(0.2))
         solver = parameters.new_solver(clock, self.effort)
-        balances_loads = not board.shop.dedicated and board.costs.overall[Measure.MAKESPAN] > 0
+        balances_loads = (
+            not incumbent.shop.dedicated and incumbent.costs.overall[Measure.MAKESPAN] > 0
+        )
         parameters.choose_searches(solver.parameters, self.effort.workers, balances_loads)
         callbacks = partial(self._take, built), partial(self._prove, built)
         status = run(solver, built.model, clock, *callbacks)
@@ -123,7 +136,7 @@ class ConstrainedEngine:
         """A good plan that breaks a constraint may keep it with other times."""
         model = built.model.clone()
         model.clear_hints()
-        for machine, sequence in enumerate(self.board.shop.sequences(plan)):
+        for machine, sequence in enumerate(self.incumbent.shop.sequences(plan)):
             for operation in sequence:
                 model.add_bool_or([built.structure.choices[operation][machine]])
             for before, after in itertools.pairwise(sequence):
@@ -132,35 +145,35 @@ class ConstrainedEngine:
 
     def _as_run(self, plan: Plan) -> Plan | None:
         """The plan whose times its costs depend on."""
-        compact = self._floors_hold and drops_idle_time(self.board.costs)
-        return retimed(self.board.shop, plan) if compact else plan
+        compact = self._floors_hold and drops_idle_time(self.incumbent.costs)
+        return retimed(self.incumbent.shop, plan) if compact else plan
 
     def _take(self, built: OpenModel, values: Ints) -> None:
         plan = built.plan(values)
-        self.board.offer(plan, built.own_cost(values))
-        if plan is not None and self.board.plan is plan:
+        self.incumbent.offer(plan, built.own_cost(values))
+        if plan is not None and self.incumbent.plan is plan:
             self._best = built, values
 
     def _prove(self, built: OpenModel, whole: float) -> None:
-        if self.ruler.grid.exact and self._floors_hold and math.isfinite(whole):
-            self._take_bound(built, min(built.objective.real(whole), self.board.value))
+        if self.axis.grid.exact and self._floors_hold and math.isfinite(whole):
+            self._take_bound(built, min(built.objective.real(whole), self.incumbent.value))
 
     def _take_bound(self, built: OpenModel, bound: float) -> None:
         self._bound_within = max(self._bound_within, bound)
-        self.board.prove(min(bound, built.cost_of_the_rest), _PROOF)
+        self.incumbent.prove(min(bound, built.cost_of_the_rest), _PROOF)
 
     def _no_solution(self, built: OpenModel) -> None:
-        if self.board.plan is not None and self.ruler.grid.exact:
+        if self.incumbent.plan is not None and self.axis.grid.exact:
             raise CertificateError(
                 "CP-SAT calls the model infeasible although a schedule is known; a constraint "
                 "must add the same rules each time that it is called"
             )
-        if self.ruler.grid.exact and (self._floors_hold or not self._promises):
+        if self.axis.grid.exact and (self._floors_hold or not self._promises):
             self._take_bound(built, math.inf)
 
     def tidy(self, clock: Clock) -> None:
         """Take out the idle time that neither a constraint nor a cost asks for."""
-        if self._best is None or not self.board.costs.regular:
+        if self._best is None or not self.incumbent.costs.regular:
             return
         built, values = self._best
         model, solver = built.model, parameters.new_solver(clock, Effort())
@@ -175,19 +188,19 @@ class ConstrainedEngine:
         model.minimize(sum(built.starts))
         if run(solver, model, clock) in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             values = np.array(solver.response_proto.solution, np.int64)
-            self.board.offer(built.plan(values), built.own_cost(values), wins_ties=True)
+            self.incumbent.offer(built.plan(values), built.own_cost(values), wins_ties=True)
 
     def confirms_infeasible(self, clock: Clock) -> bool:
         """By the plain model with the same constraints, and without the service levels."""
-        shop, grid = self.board.shop, self.ruler.grid
+        shop, grid = self.incumbent.shop, self.axis.grid
         jobs = tuple(replace(job, service_level=None) for job in shop.problem.jobs)
         with contextlib.suppress(OutOfTimeError):
             floors = Floors(Facts(replace(shop.problem, jobs=jobs)))
-            rules = plain_rules(floors, clock, (grid.tick, self.ruler.horizon))
+            rules = plain_rules(floors, clock, (grid.tick, self.axis.horizon))
             parts = rules.model, rules.starts, rules.ends, rules.runs, grid.down(shop.duration)
             apply(
                 self.constraints,
-                CpsatModel(shop, self.ruler, Variables(*parts, rules.accepted, rules.job_ends)),
+                CpsatModel(shop, self.axis, Variables(*parts, rules.accepted, rules.job_ends)),
             )
             status = run(parameters.default_solver(clock, self.effort), rules.model, clock)
             if status in (cp_model.OPTIMAL, cp_model.FEASIBLE) and not self._promises:

@@ -10,19 +10,19 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from cpsched.cpsat.custom.reach import Reach, reach_of
-from cpsched.cpsat.custom.ruler import Ruler
+from cpsched.cpsat.custom.time_axis import TimeAxis
 from cpsched.cpsat.custom.view import Constraint, CpsatModel, Variables, apply
 from cpsched.cpsat.engine import LARGEST_MODEL, rough_scale
+from cpsched.cpsat.model.structure import PlantStructure
 from cpsched.cpsat.objective import build_objective
-from cpsched.cpsat.plant.structure import PlantStructure
 from cpsched.cpsat.structure import EMPTY, Structure, model_size, needs_arcs
 from cpsched.cpsat.tables import Precision, Tables
-from cpsched.numeric.costs import Costs, Regime
-from cpsched.numeric.domains import cost_beyond, latest_completions, tick_domains
-from cpsched.numeric.horizon import horizon, relaxed_horizon
-from cpsched.numeric.options import options_of
-from cpsched.numeric.shop import Ints, Plan, Shop
-from cpsched.numeric.timing import retimed
+from cpsched.instance.costs import Costs, Regime
+from cpsched.instance.domains import cost_beyond, latest_completions, tick_domains
+from cpsched.instance.horizon import horizon, relaxed_horizon
+from cpsched.instance.options import options_of
+from cpsched.instance.shop import Ints, Plan, Shop
+from cpsched.instance.timing import retimed
 from cpsched.problem.errors import InputError
 from cpsched.problem.open_time import settled_time, week_of
 from cpsched.problem.terms import waits_for_plan
@@ -46,22 +46,22 @@ class OpenModel:
     def __init__(
         self,
         costs: Costs,
-        ruler: Ruler,
+        axis: TimeAxis,
         clock: Clock,
         precision: Precision,
         ceiling: float,
         cut: float = math.inf,
     ) -> None:
         self.cut = cut
-        self.costs, self.shop, self.ruler, self.ceiling = (
+        self.costs, self.shop, self.axis, self.ceiling = (
             costs,
             (shop := costs.shop),
-            ruler,
+            axis,
             ceiling,
         )
         two_times, grid = (
             drops_idle_time(costs) and costs.regime is not Regime.SIMULATED,
-            ruler.grid,
+            axis.grid,
         )
         size = (shop.eligible.sum(axis=0) ** (2 if two_times or needs_arcs(costs) else 1)).sum()
         if (size := model_size(costs) if shop.is_plant else size) > LARGEST_MODEL:
@@ -70,7 +70,7 @@ class OpenModel:
                 f"{LARGEST_MODEL:,}; split the problem"
             )
         # A constraint may put a job that is left out at a time when it would cost too much.
-        latest = (latest_completions(costs, most, ruler.horizon) for most in (math.inf, ceiling))
+        latest = (latest_completions(costs, most, axis.horizon) for most in (math.inf, ceiling))
         earliest, end = tick_domains(costs, grid, np.where(costs.optional, *latest))
         arguments = costs, grid, (earliest, end), clock, not grid.exact
         self.structure: Structure
@@ -80,7 +80,7 @@ class OpenModel:
             self.structure = Structure(*arguments, symmetric=False, ordered=two_times or None)
         self.model = self.structure.model
         first_end = earliest[shop.last] + grid.down(shop.shortest[shop.last])
-        scale = ceiling if math.isfinite(ceiling) else rough_scale(costs, ruler.horizon)
+        scale = ceiling if math.isfinite(ceiling) else rough_scale(costs, axis.horizon)
         tables = Tables(
             costs, grid, first_end, np.maximum(end[shop.last], first_end), precision, scale
         )
@@ -95,15 +95,15 @@ class OpenModel:
         self._times = {time.index for time in times if isinstance(time, cp_model.IntVar)}
         self.view = CpsatModel(
             shop,
-            ruler,
+            axis,
             Variables(*parts, self.structure.present, job_ends),
             self._add_cost,
             self.plan,
         )
 
     def _add_planned_times(self) -> None:
-        model, structure, shop, grid = self.model, self.structure, self.shop, self.ruler.grid
-        top = int(grid.up(self.ruler.horizon))
+        model, structure, shop, grid = self.model, self.structure, self.shop, self.axis.grid
+        top = int(grid.up(self.axis.horizon))
         self.starts, self.ends = ([model.new_int_var(0, top, "") for _ in shop.last] for _ in "se")
         for job, details in enumerate(shop.problem.jobs):
             length = structure.ends[job] - structure.starts[job]
@@ -125,17 +125,17 @@ class OpenModel:
         first = len(self.model.proto.variables), len(self.model.proto.constraints)
         apply(constraints, self.view)
         # The constraints are the same each time, and reading them takes as long as adding them.
-        if (key := (Reach, self.ruler.horizon, self.cut)) not in self.shop.memo:
+        if (key := (Reach, self.axis.horizon, self.cut)) not in self.shop.memo:
             costs = [amount.index for _, amount in self.own_costs]
-            last = self.ruler.grid.up(self.ruler.horizon)
+            last = self.axis.grid.up(self.axis.horizon)
             self.shop.memo[key] = reach_of(self.model, first, self._times, costs, last)
         self.reach: Reach = self.shop.memo[key]
         self.objective.minimize(self.model, self.ceiling)
         return self
 
     def horizon_needed(self, cut: float) -> float:
-        """By the argument in `numeric/horizon.py`; inf where that does not hold."""
-        shop, tick = self.shop, self.ruler.grid.tick
+        """By the argument in `instance/horizon.py`; inf where that does not hold."""
+        shop, tick = self.shop, self.axis.grid.tick
         if not self.reach.is_shown or (shop.problem.has_timetables and cut == math.inf):
             return math.inf
         quiet = max(self.costs.quiet, self.reach.instant * tick)
@@ -145,7 +145,7 @@ class OpenModel:
     @cached_property
     def cost_of_the_rest(self) -> float:
         """A floor under the schedules that this model lacks; inf if none of them is needed."""
-        last = self.ruler.horizon
+        last = self.axis.horizon
         if self.horizon_needed(self.cut) <= last:
             return math.inf
         if drops_idle_time(self.costs):  # a late plan may have a cheap run
@@ -158,7 +158,7 @@ class OpenModel:
 
     def plan(self, values: Ints) -> Plan | None:
         """With the solution's own starts. None if the true numbers do not allow them."""
-        rounded, grid = self.structure.read(values), self.ruler.grid
+        rounded, grid = self.structure.read(values), self.axis.grid
         if self.shop.is_plant and grid.exact:
             return rounded
         wanted = np.asarray(values[[start.index for start in self.starts]] * grid.tick, float)
@@ -176,19 +176,21 @@ class OpenModel:
             self.model.add_hint(variable, value)
         for operation in plan.order.tolist():
             self.model.add_hint(
-                self.starts[operation], round(plan.start[operation] / self.ruler.grid.tick)
+                self.starts[operation], round(plan.start[operation] / self.axis.grid.tick)
             )
 
 
-def measured(costs: Costs, constraints: Sequence[Constraint]) -> Ruler:
+def measured(costs: Costs, constraints: Sequence[Constraint]) -> TimeAxis:
     """Runs the constraints once, to learn which times they use and how late they can push work."""
-    trial = Ruler.fitting(costs, [])
+    trial = TimeAxis.fitting(costs, [])
     probe = OpenModel(costs, trial, Clock(math.inf), Precision(math.inf, 64), math.inf)
     reach, asked = probe.constrained(constraints).reach, [abs(time) for time in trial.asked]
     # A constraint that `reach` cannot read may still wait for the times that it asked about.
     guess = min(sum(asked), (costs.shop.size + 1) * max(asked, default=0.0))
     lead = max((reach.instant + reach.lags) * trial.grid.tick, guess)
-    return Ruler.fitting(costs, list(set(trial.asked)), lead + costs.horizon + _closed_time(costs))
+    return TimeAxis.fitting(
+        costs, list(set(trial.asked)), lead + costs.horizon + _closed_time(costs)
+    )
 
 
 def _closed_time(costs: Costs) -> float:
@@ -208,13 +210,13 @@ def for_own_solver(costs: Costs, tick: float | None, end: float | None) -> Cpsat
         if end is None
         else end - costs.shop.origin - costs.horizon
     )
-    ruler = Ruler.fitting(costs, [tick or _HANDY_TICK], lead)
+    axis = TimeAxis.fitting(costs, [tick or _HANDY_TICK], lead)
     if tick is not None:
-        ruler = ruler.with_tick(costs, tick)
-    ruler.warns = True
-    for note in ruler.notes():
+        axis = axis.with_tick(costs, tick)
+    axis.warns = True
+    for note in axis.notes():
         warnings.warn(note, stacklevel=3)
-    if ruler.horizon > costs.shop.hours.known_until:
-        costs = Costs(Shop(costs.shop.stated, until=ruler.horizon))
+    if axis.horizon > costs.shop.hours.known_until:
+        costs = Costs(Shop(costs.shop.stated, until=axis.horizon))
     precision = Precision(1e-6 * rough_scale(costs, costs.horizon))
-    return OpenModel(costs, ruler, Clock(math.inf), precision, math.inf).constrained(()).view
+    return OpenModel(costs, axis, Clock(math.inf), precision, math.inf).constrained(()).view

@@ -1,6 +1,6 @@
 """How much later a user's constraints can make a best schedule end.
 
-`numeric/horizon.py` closes the idle stretches of a late schedule: times move earlier, and keep
+`instance/horizon.py` closes the idle stretches of a late schedule: times move earlier, and keep
 their order. That keeps an upper bound on times, any rule about their order, and any rule without
 times. It keeps a lower bound on a time if that counts as a release, and one on the difference of
 two times if that counts as a least lag. This module reads those off the constraints as CP-SAT

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpsched.cpsat.custom.ruler import Ruler
-from cpsched.numeric.shop import Ints, Plan, Shop
+from cpsched.cpsat.custom.time_axis import TimeAxis
+from cpsched.instance.shop import Ints, Plan, Shop
 from cpsched.problem import fields
 from cpsched.problem.data import Problem
 from cpsched.problem.errors import InputError, shown
@@ -42,26 +42,26 @@ class CpsatModel:
     def __init__(
         self,
         shop: Shop,
-        ruler: Ruler,
+        axis: TimeAxis,
         variables: Variables,
         on_cost: Callable[[float, Any, int], None] = lambda *_: None,
         decode: Callable[[Ints], Plan | None] = lambda _: None,
     ) -> None:
         self.model: cp_model.CpModel = variables.model
         self.problem: Problem = shop.stated
-        self._shop, self._ruler, self._variables = shop, ruler, variables
+        self._shop, self._axis, self._variables = shop, axis, variables
         self._on_cost, self._decode = on_cost, decode
         self._successions: dict[int, list[tuple[Step, Step, Any]]] = {}
 
     @property
     def tick(self) -> float:
         """The length of a tick, in the problem's unit of time."""
-        return self._ruler.grid.tick
+        return self._axis.grid.tick
 
     @property
     def horizon(self) -> int:
         """No operation ends after this tick."""
-        return int(self._ruler.grid.up(self._ruler.horizon)) + self._ruler.offset
+        return int(self._axis.grid.up(self._axis.horizon)) + self._axis.offset
 
     def ticks(self, time: float) -> int:
         """`time`, an instant or a length, as whole ticks.
@@ -69,10 +69,10 @@ class CpsatModel:
         `solve` chooses ticks that measure the times you ask for. One that no tick measures is
         rounded to the nearest, with a note in the result, or a warning after `to_cpsat`.
         """
-        count = self._ruler.ticks(time := fields.finite(time, "the time for cp.ticks"))
-        if self._ruler.warns and time in self._ruler.rounded:
+        count = self._axis.ticks(time := fields.finite(time, "the time for cp.ticks"))
+        if self._axis.warns and time in self._axis.rounded:
             mend = "Give to_cpsat a finer tick."
-            warnings.warn(f"{self._ruler.notes()[-1]} {mend}", stacklevel=2)
+            warnings.warn(f"{self._axis.notes()[-1]} {mend}", stacklevel=2)
         return count
 
     def _operation(self, job: str, operation: int) -> int:
@@ -86,7 +86,7 @@ class CpsatModel:
         return known[fields.choice(machine, "machine", known)]
 
     def _stated(self, time: Any) -> Any:
-        return time + self._ruler.offset if self._ruler.offset else time
+        return time + self._axis.offset if self._axis.offset else time
 
     def accepts(self, job: str) -> Any:
         """A literal that is true unless `job` is left out. If it is, its times mean nothing."""

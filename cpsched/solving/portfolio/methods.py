@@ -4,14 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from cpsched.bounds.subsets import subsets_fit
+from cpsched.bounds.subset_dp.recursion import subsets_fit
 from cpsched.cpsat.engine import LARGEST_MODEL
 from cpsched.cpsat.structure import model_size
-from cpsched.numeric.arcs import only_ends_precede_starts
-from cpsched.numeric.costs import Costs, Regime
-from cpsched.numeric.packing import packing_of
-from cpsched.numeric.shop import Shop
-from cpsched.numeric.stages import is_line, moves_as_one, stages_of
+from cpsched.instance.arcs import only_ends_precede_starts
+from cpsched.instance.costs import Costs, Regime
+from cpsched.instance.shop import Shop
+from cpsched.instance.stages import is_line, moves_as_one, stages_of
 from cpsched.problem.features import (
     CALENDARS,
     EACH_JOB,
@@ -26,6 +25,7 @@ from cpsched.problem.features import (
 )
 from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
+from cpsched.search.rcpsp_genetic.packing import packing_of
 from cpsched.solving.portfolio import steps
 
 # A condition under which a method is not used, and how to say so.

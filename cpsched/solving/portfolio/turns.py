@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpsched.board import Board
 from cpsched.cpsat.parameters import Effort
 from cpsched.cpsat.structure import model_size
-from cpsched.numeric.shop import Plan
+from cpsched.incumbent import Incumbent
+from cpsched.instance.shop import Plan
 from cpsched.runtime import compilation, ledger
 from cpsched.runtime.clock import Clock, run_together
 from cpsched.solving.portfolio import methods as m
@@ -29,11 +29,15 @@ class Turn(NamedTuple):
     patience: float = 1.0  # the share that it may wait for its kernels
 
 
-def optimise(board: Board, fallback: Plan, clock: Clock, effort: Effort, engine: str) -> None:
-    portfolio = _Portfolio(board, fallback, effort, engine)
-    if not clock.by_work and board.shop.size >= 1000:
+def optimise(
+    incumbent: Incumbent, fallback: Plan, clock: Clock, effort: Effort, engine: str
+) -> None:
+    portfolio = _Portfolio(incumbent, fallback, effort, engine)
+    if not clock.by_work and incumbent.shop.size >= 1000:
         # Each worker's last plan must still be timed and judged, and Python does one at a time.
-        clock = clock.share(1.0, clock.left - 2 * min(effort.workers, 4) * board.judging_seconds)
+        clock = clock.share(
+            1.0, clock.left - 2 * min(effort.workers, 4) * incumbent.judging_seconds
+        )
     if engine == "cpsat":
         portfolio.take(portfolio.intervals_alone(), effort.workers, clock)
     else:
@@ -41,10 +45,10 @@ def optimise(board: Board, fallback: Plan, clock: Clock, effort: Effort, engine:
 
 
 class _Portfolio:
-    def __init__(self, board: Board, fallback: Plan, effort: Effort, engine: str) -> None:
-        self.board, self.costs, self.workers = board, board.costs, effort.workers
+    def __init__(self, incumbent: Incumbent, fallback: Plan, effort: Effort, engine: str) -> None:
+        self.incumbent, self.costs, self.workers = incumbent, incumbent.costs, effort.workers
         seeds = np.random.SeedSequence(effort.seed).generate_state(4096).tolist()
-        self._work = Work(board, fallback, effort, iter(seeds))
+        self._work = Work(incumbent, fallback, effort, iter(seeds))
         objections = {method: method.objection(self.costs) for method in m.METHODS}
         unused = "the engine is cpsat" if engine == "cpsat" else "its turn did not come"
         for method, objection in objections.items():
@@ -58,7 +62,7 @@ class _Portfolio:
         self.relaxation = next(iter(self.usable & {m.SEQUENCES, m.CAPACITY, m.PRICES}), None)
         self.size = model_size(self.costs)
         # In a small shop CP-SAT can prove more than the capacity relaxation does.
-        self.small_shop = not board.shop.single_stage and board.shop.size <= 120
+        self.small_shop = not incumbent.shop.single_stage and incumbent.shop.size <= 120
         is_blind = self.small_shop and self.costs.features & m.WINDOWS.drops
         self.times_suit = m.WINDOWS in self.usable and not is_blind
 
@@ -112,7 +116,7 @@ class _Portfolio:
 
     def intervals_alone(self) -> list[Turn]:
         """Past a few jobs the full model proves little, and smaller ones find better plans."""
-        shop = self.board.shop
+        shop = self.incumbent.shop
         if shop.is_plant:
             return [Turn(m.INTERVALS, 0.4), Turn(m.AROUND, 0.8), Turn(m.INTERVALS)]
         many = shop.size > 14 and self.costs.has_job_costs and not shop.problem.shifts
@@ -126,8 +130,8 @@ class _Portfolio:
 
     def _opening(self, clock: Clock) -> list[Turn]:
         """What needs no compiled code comes first, and settles most small problems."""
-        tiny = self.board.shop.size <= 12 or (not self.relaxation and self.size <= 600)
-        tiny &= len(self.searches) == 1 or self.board.shop.size <= 60
+        tiny = self.incumbent.shop.size <= 12 or (not self.relaxation and self.size <= 600)
+        tiny &= len(self.searches) == 1 or self.incumbent.shop.size <= 60
         cold = not clock.by_work and m.SUBSETS in self.usable and not self._is_ready(self.annealing)
         return [
             Turn(m.SUBSETS, 0.5, most_seconds=6.0 if cold else 1.5),
@@ -142,7 +146,7 @@ class _Portfolio:
         ]
 
     def _prove(self) -> list[Turn]:
-        shop, is_searched = self.board.shop, len(self.searches) > 1
+        shop, is_searched = self.incumbent.shop, len(self.searches) > 1
         climbs = not (self.relaxation or "stocks" in shop.features) and 50 < shop.size <= 1500
         can_gain = self.size <= 3000 or not self.relaxation
         return [
@@ -163,7 +167,7 @@ class _Portfolio:
 
     def _by_structure(self) -> list[Turn]:
         """An order of the jobs is a start where they may still pass one another."""
-        shop, is_polished = self.board.shop, m.CRITICAL in self.usable
+        shop, is_polished = self.incumbent.shop, m.CRITICAL in self.usable
         is_whole = shop.problem.permutation or m.CIRCUIT in self.usable
         is_most = "blocking" in shop.features or (shop.job_count > 40 and not is_polished)
         return [
@@ -212,11 +216,15 @@ class _Portfolio:
 
     def _prices_lead(self) -> bool:
         """CP-SAT does better in the smallest shops, and where few jobs need be late."""
-        board = self.board
-        return self.times_suit and board.shop.size > 60 and board.bound >= 0.5 * board.value
+        incumbent = self.incumbent
+        return (
+            self.times_suit
+            and incumbent.shop.size > 60
+            and incumbent.bound >= 0.5 * incumbent.value
+        )
 
     def _has_no_plan(self) -> bool:
-        return self.board.plan is None
+        return self.incumbent.plan is None
 
     def _kernels(self, method: m.Method | None) -> str | None:
         return method.kernels(self.costs) if method and method.kernels else None
@@ -235,7 +243,7 @@ class _Portfolio:
             compilation.wait_for(group, clock)
         if clock.by_work or any(map(compilation.is_ready, groups)):
             return
-        if proving is m.SEQUENCES and self.size > 400 and self.board.plan and clock.left > 10:
+        if proving is m.SEQUENCES and self.size > 400 and self.incumbent.plan and clock.left > 10:
             return  # CP-SAT would only slow the helpers down
         self._intervals_until_ready(
             m.BRANCHING if proving is m.BRANCHING else self.searches[0], clock

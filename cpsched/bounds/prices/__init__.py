@@ -1,1 +1,0 @@
-"""A plant's bound from prices on its machines and resources, through time."""

@@ -1,0 +1,143 @@
+"""One operation at a time, blocking, setups, and one order for all machines."""
+
+import itertools
+from typing import Any
+
+from cpsched.cpsat.linear import conditions
+from cpsched.cpsat.model.hours import Hours
+from cpsched.cpsat.model.jobs import Jobs
+from cpsched.cpsat.model.operations import Member, Operations
+from cpsched.cpsat.structure import EMPTY, Arc
+
+
+class Machines:
+    def __init__(self, operations: Operations, hours: Hours, jobs: Jobs) -> None:
+        self.operations, self.hours, self.jobs = operations, hours, jobs
+        self.model, self.shop = operations.model, operations.shop
+        self.arcs: list[Arc] = []
+        self.job_orders: dict[tuple[int, int], Any] = {}
+        self._positions = [
+            operations.time(0, self.shop.job_count)
+            for _ in range(self.shop.job_count * self.shop.problem.permutation)
+        ]
+        for machine in range(self.shop.machine_count):
+            if members := self._members(machine):
+                operations.take_turns(members)
+                self._add_own_clock(machine)
+                turns = {member.operation: member.end for member in members}
+                if self.shop.setups[self.shop.setup_group[machine]].any():
+                    self._add_setups(machine, turns)
+                if self.shop.problem.permutation:
+                    self._add_permutation(machine, turns)
+
+    def _members(self, machine: int) -> list[Member]:
+        operations, shop, options = self.operations, self.shop, self.operations.options
+        own = (options.machine == machine).nonzero()[0].tolist()
+        history = [k for k in options.operation[own].tolist() if shop.started[k]]
+        last_started = max(
+            history, key=lambda k: (shop.release[k], shop.shortest[k], k), default=-1
+        )
+        members = []
+        for option in own:
+            operation, chosen = int(options.operation[option]), operations.chosen[option]
+            end, interval = operations.ends[operation], operations.intervals[option]
+            # A job cannot still hold a machine that has started another since.
+            holds = shop.problem.machines[machine].blocking and (
+                operation == last_started or not shop.started[operation]
+            )
+            if holds and self.jobs.leaves[operation] is not end:
+                end = self.jobs.leaves[operation]
+                interval = operations.interval(operation, operations.lengths[option], chosen, end)
+            members.append(Member(operation, chosen, end, interval))
+        return members
+
+    def _add_own_clock(self, machine: int) -> None:
+        """Redundant, but on that clock the intervals have their fixed lengths again."""
+        operations, options, intervals = self.operations, self.operations.options, []
+        calendar = int(options.machine_calendar[machine])
+        for option in (options.machine == machine).nonzero()[0].tolist():
+            clock = self.hours.clocks.get((int(options.operation[option]), calendar))
+            if (
+                clock
+                and options.calendar[option] == calendar
+                and (length := operations.lengths[option])
+            ):
+                chosen = operations.chosen[option]
+                intervals.append(
+                    self.model.new_optional_fixed_size_interval_var(clock[0], length, chosen, "")
+                )
+        if intervals:
+            self.model.add_no_overlap(intervals)
+
+    def _may_follow(self, before: int, after: int) -> bool:
+        job = self.shop.job_of[before]
+        return job != self.shop.job_of[after] or before < after or bool(self.shop.any_order[job])
+
+    def _add_setups(self, machine: int, turns: dict[int, Any]) -> None:
+        operations, shop = self.operations, self.shop
+        calendar = int(operations.options.machine_calendar[machine]) * shop.problem.pauses
+        times = {
+            k: self.hours.on_machine(k, machine)
+            if calendar
+            else (operations.starts[k], operations.ends[k])
+            for k in turns
+        }
+        frees = {
+            k: times[k][1] if end is operations.ends[k] else self._freed(end, calendar)
+            for k, end in turns.items()
+        }
+        chosen = {operation: operations.choices[operation][machine] for operation in turns}
+        lengths = operations.rounded(shop.setups[shop.setup_group[machine]])
+        for (before, after), literal in operations.circuit(chosen, self._may_follow).items():
+            self.arcs.append(Arc(machine, before, after, literal))
+            if after == EMPTY:
+                continue
+            if before != EMPTY:
+                operations.in_order(before, turns[before], after, [literal])
+            family = shop.no_family if before == EMPTY else shop.family[shop.job_of[before]]
+            setup = int(lengths[family, shop.family[shop.job_of[after]]]) * (
+                not shop.started[after]
+            )
+            if setup and before == EMPTY:
+                self.model.add(times[after][0] >= setup).only_enforce_if(literal)
+            elif setup:
+                self._after_setup(
+                    times[after][0] - setup,
+                    frees[before],
+                    times[before][1],
+                    self.jobs.next_in_job.get((before, after)),
+                    literal,
+                )
+
+    def _freed(self, time: Any, calendar: int) -> Any:
+        """When a blocking machine is freed, on its own clock."""
+        return self.hours.work_at(calendar, time) if calendar else time
+
+    def _after_setup(self, latest: Any, freed: Any, ended: Any, is_next: Any, literal: Any) -> None:
+        """A job that stays on a blocking machine for its next operation is set up from its end."""
+        self.model.add(latest >= ended).only_enforce_if(literal)
+        if freed is not ended and is_next is not True:
+            self.model.add(latest >= freed).only_enforce_if(
+                [literal] + ([] if is_next is None else [~is_next])
+            )
+
+    def _add_permutation(self, machine: int, turns: dict[int, Any]) -> None:
+        operations, job_of = self.operations, self.shop.job_of.tolist()
+        for one, other in itertools.combinations(turns, 2):
+            if job_of[one] != job_of[other]:
+                first = self._goes_first(job_of[one], job_of[other])
+                both = conditions(*(operations.choices[k][machine] for k in (one, other)))
+                operations.in_order(one, turns[one], other, [first, *both])
+                operations.in_order(other, turns[other], one, [~first, *both])
+
+    def _goes_first(self, job: int, other: int) -> Any:
+        if (job, other) not in self.job_orders:
+            self.operations.check_clock()
+            self.job_orders[job, other] = first = self.operations.flag()
+            # Where all jobs meet on one machine and take time there, its order rules out cycles.
+            if not (self.shop.has_one_route and self.shop.dedicated and not self.operations.ranks):
+                self.model.add(self._positions[job] < self._positions[other]).only_enforce_if(first)
+                self.model.add(self._positions[job] > self._positions[other]).only_enforce_if(
+                    ~first
+                )
+        return self.job_orders[job, other]

@@ -1,0 +1,150 @@
+"""Where the methods meet: the best plan and the best bound so far."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cpsched.instance.costs import Costs
+from cpsched.instance.grid import objective_step
+from cpsched.instance.shop import Plan
+from cpsched.problem.cost_scale import CostScale
+from cpsched.problem.errors import CertificateError
+from cpsched.runtime.clock import Clock
+
+Witness = dict[str, Any]
+# Bounds of these kinds rest on a solver's word. All others can be recomputed from their witness.
+SOLVER_PROOFS = ("cp-sat", "set-partitioning", "branching")
+_QUANTUM = 2.0**-49  # the checker's `Quanta` are at most this share of their reach
+
+
+def rounded_up(bound: float, step: float | None) -> float:
+    """To a whole number of steps. A bound that rounding has lifted past one comes back to it."""
+    if step is None or not math.isfinite(bound):
+        return bound
+    noise = 1e-8 + 1e-9 * abs(bound) + 1e-6 * step
+    whole = math.ceil((bound - noise) / step) * step
+    return whole if step > 1e3 * noise else max(bound, whole)
+
+
+class Incumbent:
+    """Thread-safe. Stops the clock when the gap closes or the problem proves infeasible."""
+
+    def __init__(
+        self,
+        costs: Costs,
+        judge: Callable[[Plan], float],
+        clock: Clock,
+        gap: float,
+        on_change: Callable[["Incumbent"], None] = lambda _: None,
+    ) -> None:
+        self.costs, self.shop, self.gap = costs, costs.shop, gap
+        self._judge, self.clock, self._on_change = judge, clock, on_change
+        self.memo: dict[object, Any] = {}  # what a method keeps from turn to turn
+        self.lock = threading.RLock()
+        self.scale = CostScale(self.shop.problem)
+        self.satisfied_by_any_plan = False
+        self.plan: Plan | None = None
+        self.value = math.inf
+        self.judging_seconds = 0.0  # the least that a plan has taken
+        self.own_cost = 0.0  # the part of the value that comes from the user's own costs
+        self.bound = 0.0
+        self.proof: Witness = {"method": "zero"}
+        # The best bound that can be recomputed without a solver, if `proof` cannot.
+        self.witnessed: tuple[float, Witness] = 0.0, self.proof
+        # Any plan no worse than the best one ends each job within these times.
+        self.completion_range = (
+            np.zeros(self.shop.job_count),
+            np.full(self.shop.job_count, np.inf),
+        )
+
+    @cached_property
+    def step(self) -> float | None:
+        return objective_step(self.costs)
+
+    @property
+    def closed(self) -> bool:
+        if self.bound == math.inf or (self.satisfied_by_any_plan and self.plan is not None):
+            return True
+        return self.scale.is_closed(self.value, self.bound, self.gap)
+
+    def noise(self, value: float) -> float:
+        """How far a true bound can be above the best plan's value."""
+        latest = 0.0 if self.plan is None else float(self.shop.ends(self.plan).max())
+        return self.scale.noise(value, latest)
+
+    def closing_bound(self, value: float) -> float:
+        """A bound this high closes the gap to `value`."""
+        return value - max(
+            0.999 * (self.step or 0), 0.9 * self.gap * value, self.scale.negligible / 2
+        )
+
+    @property
+    def relative_gap(self) -> float:
+        return 1 - self.bound / self.value if 0 < self.value < math.inf else float(self.value > 0)
+
+    def best(self) -> tuple[Plan | None, float]:
+        with self.lock:
+            return self.plan, self.value
+
+    def certificate(self) -> tuple[float, dict[str, Any]]:
+        """The bound as stated, and a result's account of it."""
+        with self.lock:
+            witnessed, witness = self.witnessed
+            return self.shop.stated_cost(self.bound), {
+                "method": witness["method"] if witnessed >= self.bound else self.proof["method"],
+                "witnessed_bound": self.shop.stated_cost(float(witnessed))
+                if witnessed < math.inf
+                else None,
+                "witness": witness,
+            }
+
+    def forget_bounds(self) -> None:
+        """After a contradiction, none can be relied on."""
+        with self.lock:
+            self.bound, self.proof = 0.0, {"method": "zero"}
+            self.witnessed = self.bound, self.proof
+
+    def offer(self, plan: Plan | None, own_cost: float = 0.0, wins_ties: bool = False) -> float:
+        """Judge a plan, keep it if it is the best so far, and return its value."""
+        began = time.thread_time()
+        value = math.inf if plan is None else self._judge(plan) + own_cost
+        with self.lock:
+            if plan is not None:
+                self.judging_seconds = min(
+                    self.judging_seconds or math.inf, time.thread_time() - began
+                )
+            if value < self.value or (wins_ties and value == self.value < math.inf):
+                self.plan, self.value, self.own_cost = plan, value, own_cost
+                self._changed()
+        return value
+
+    def prove(self, bound: float, proof: Witness, turnover: float = 0.0) -> None:
+        """Record a lower bound. inf says that the problem is infeasible.
+
+        `turnover` is the size of the prices that cancel in it. The checker counts in quanta of
+        that, and can lose one for each of an operation's start, end and cost.
+        """
+        lost = _QUANTUM * turnover * 3 * (self.shop.size + 1)
+        bound = rounded_up(bound - self.costs.rounding - lost, self.step)
+        with self.lock:
+            if proof["method"] not in SOLVER_PROOFS and bound > self.witnessed[0]:
+                self.witnessed = bound, proof
+            if bound > self.bound:
+                self.bound, self.proof = bound, proof
+                self._changed()
+
+    def _changed(self) -> None:
+        if self.bound > self.value and not self.bound - self.value < self.noise(self.bound):
+            bound, value = map(self.shop.stated_cost, (self.bound, self.value))
+            raise CertificateError(
+                f"the {self.proof['method']} bound {bound!r} is above the exact value {value!r} "
+                "of a feasible schedule; please report this problem"
+            )
+        self._on_change(self)
+        if self.closed:
+            self.clock.stop()

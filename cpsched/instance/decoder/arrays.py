@@ -1,0 +1,197 @@
+"""A shop's rules, and a plan in the making, as the arrays that the decoder works on."""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpsched.instance.decoder.calendars import Calendars, make_calendars
+from cpsched.instance.decoder.profiles import Profiles
+from cpsched.instance.options import options_of
+from cpsched.instance.shop import Ints, Shop
+from cpsched.problem.distributions import Floats
+from cpsched.problem.rules.precedences import Event, links
+
+# The bits of a link's kind. With IF_FIRST or IF_LAST it holds only if its source is the first of
+# its job to run, or its target the last.
+FROM_END, TO_END, IF_FIRST, IF_LAST, IS_LIMIT = 1, 2, 4, 8, 16
+
+
+class Links(NamedTuple):
+    """In order of their targets. `by_source` lists them again."""
+
+    into: Ints
+    out_of: Ints
+    by_source: Ints
+    source: Ints
+    target: Ints
+    kind: Ints
+    lag: Floats
+
+
+class ShopArrays(NamedTuple):
+    first: Ints
+    job_of: Ints
+    started: Any
+    release: Floats
+    family: Ints  # by operation
+    min_wait: Floats
+    max_wait: Floats
+    option_machine: Ints
+    option_length: Floats
+    option_calendar: Any
+    option_demand: Any
+    demand_first: Ints
+    demand_resource: Ints
+    demand_amount: Floats
+    machine_calendar: Ints
+    blocking: Any
+    setup_group: Ints
+    setups: Floats
+    calendars: Calendars
+    capacity: Profiles
+    links: Links
+    has_limits: bool  # placing an operation can push back an earlier one
+    patience: int  # how often one operation may be pushed back
+
+
+class PartialSchedule(NamedTuple):
+    """The caller fills in `order`, `option` (-1 leaves an operation out), `wanted` and `aim`."""
+
+    order: Ints
+    option: Ints
+    wanted: Floats  # no sooner start, if there is room then
+    aim: Floats  # no sooner end
+    placed: Ints  # one number: how much of the order has its times
+    start: Floats
+    end: Floats
+    position: Ints  # -1 until it is placed
+    cause: Ints  # the operation that it waits for, or -1
+    on_machine: Ints  # the operation before it there
+    next_on_machine: Ints
+    in_job: Ints
+    next_in_job: Ints
+    machine_tail: Ints
+    job_tail: Ints
+    job_done: Ints
+    least_start: Floats
+    least_end: Floats
+    pushes: Ints
+    budget: Ints  # one number: how many placements may still be taken back
+    used: Profiles
+
+
+def _links(shop: Shop) -> Links:
+    def operations(event: Event) -> range:
+        first, step = int(shop.first[event.job]), event.operation
+        return (
+            range(first, shop.first[event.job + 1])
+            if step is None
+            else range(first + step, first + step + 1)
+        )
+
+    rows, lags = [], []
+    for source, target, lag, _, is_limit in links(shop.problem):
+        kind = FROM_END * source.is_end + TO_END * target.is_end + IS_LIMIT * is_limit
+        kind += IF_FIRST * (source.operation is None and not source.is_end)
+        kind += IF_LAST * (target.operation is None and target.is_end)
+        for pair in itertools.product(operations(source), operations(target)):
+            rows.append((*pair, kind))
+            lags.append(lag)
+    table = np.array(rows, np.int64).reshape(-1, 3)
+    order, everyone = np.argsort(table[:, 1], kind="stable"), np.arange(shop.size + 1)
+    sources, targets, kinds = table[order].T.copy()
+    by_source = np.argsort(sources, kind="stable")
+    edges = np.searchsorted(targets, everyone), np.searchsorted(sources[by_source], everyone)
+    return Links(*edges, by_source, sources, targets, kinds, np.array(lags, float)[order])
+
+
+def _profiles(steps: list[list[tuple[float, float]]], spare: list[int]) -> Profiles:
+    sizes = np.array(
+        [len(own) + 1 + more for own, more in zip(steps, spare, strict=True)], np.int64
+    )
+    first, table = np.cumsum(sizes) - sizes, np.full((2, sizes.sum()), math.inf)
+    for begin, own in zip(first, steps, strict=True):
+        table[:, begin : begin + len(own)] = np.transpose(own)
+    return Profiles(first, first + np.array(list(map(len, steps)), np.int64), *table)
+
+
+def arrays_of(shop: Shop) -> ShopArrays:
+    if ShopArrays not in shop.memo:
+        shop.memo[ShopArrays] = _arrays(shop)
+    arrays: ShopArrays = shop.memo[ShopArrays]
+    return arrays
+
+
+def _arrays(shop: Shop) -> ShopArrays:
+    problem, options = shop.problem, options_of(shop)
+    needs = np.array([need for demand in options.demands for need in demand]).reshape(-1, 2)
+    max_wait = [
+        math.inf if step.max_wait is None else step.max_wait for step in problem.operations()
+    ]
+    windows = [calendar.windows for calendar in options.calendars]
+    obstacles = problem.has_calendars or bool(options.capacities)
+    return ShopArrays(
+        first=shop.first,
+        job_of=shop.job_of,
+        started=shop.started,
+        release=shop.release,
+        family=shop.family[shop.job_of],
+        min_wait=np.array([step.min_wait for step in problem.operations()]),
+        max_wait=np.where(shop.started, math.inf, max_wait),
+        option_machine=options.machine,
+        option_length=options.length,
+        option_calendar=options.calendar,
+        option_demand=options.demand,
+        demand_first=np.cumsum([0, *map(len, options.demands)]).astype(np.int64),
+        demand_resource=needs[:, 0].astype(np.int64),
+        demand_amount=needs[:, 1].copy(),
+        machine_calendar=options.machine_calendar,
+        blocking=np.array([*(machine.blocking for machine in problem.machines), False]),
+        setup_group=shop.setup_group,
+        setups=shop.setups,
+        calendars=make_calendars(windows, shop.tolerance, problem.pauses),
+        capacity=_profiles(options.capacities, [0] * len(options.capacities)),
+        links=_links(shop),
+        has_limits=bool(problem.precedences or shop.features & {"greatest lags", "blocking"}),
+        patience=int(2 * np.diff(shop.first).max() + 4 + obstacles * (40 + shop.size)),
+    )
+
+
+def new_partial_schedule(shop: Shop) -> PartialSchedule:
+    options, size = options_of(shop), shop.size
+    if PartialSchedule not in shop.memo:
+        counts = np.bincount(options.demand, minlength=len(options.demands))
+        shop.memo[PartialSchedule] = users = [0] * len(options.capacities)
+        for demand, count in zip(options.demands, counts.tolist(), strict=True):
+            for resource, _ in demand:
+                users[resource] += count
+    spare = [2 * min(count, size) + 4 for count in shop.memo[PartialSchedule]]
+
+    def nobody(count: int) -> Ints:
+        return np.full(count, -1, np.int64)
+
+    return PartialSchedule(
+        order=np.arange(size),
+        option=nobody(size),
+        wanted=np.zeros(size),
+        aim=np.zeros(size),
+        placed=np.zeros(1, np.int64),
+        start=np.zeros(size),
+        end=np.zeros(size),
+        position=nobody(size),
+        cause=nobody(size),
+        on_machine=nobody(size),
+        next_on_machine=nobody(size),
+        in_job=nobody(size),
+        next_in_job=nobody(size),
+        machine_tail=nobody(shop.machine_count + 1),
+        job_tail=nobody(shop.job_count),
+        job_done=np.zeros(shop.job_count, np.int64),
+        least_start=np.zeros(size),
+        least_end=np.zeros(size),
+        pushes=np.zeros(size, np.int64),
+        budget=np.full(1, np.iinfo(np.int64).max),
+        used=_profiles([[(0.0, 0.0)]] * len(spare), spare),
+    )

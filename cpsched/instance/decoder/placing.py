@@ -1,0 +1,287 @@
+"""Each operation goes after those on its machine and in its job, as early as the rules allow.
+
+Where that breaks a greatest lag or the hold of a blocking machine, the earlier operation is pushed
+back, and all from there on are placed again.
+"""
+
+import math
+
+from cpsched.instance.decoder.arrays import (
+    FROM_END,
+    IF_FIRST,
+    IF_LAST,
+    TO_END,
+    PartialSchedule,
+    ShopArrays,
+)
+from cpsched.instance.decoder.calendars import span, window_at, worked
+from cpsched.instance.decoder.profiles import room_from, use
+from cpsched.runtime.shared import shared_kernel
+
+_BLUR = 1e-14
+
+
+@shared_kernel
+def setup_time(arrays: ShopArrays, before: int, operation: int, machine: int) -> float:
+    if machine == len(arrays.setup_group) or arrays.started[operation]:
+        return 0.0
+    family = arrays.setups.shape[1] - 1 if before < 0 else arrays.family[before]
+    return float(arrays.setups[arrays.setup_group[machine], family, arrays.family[operation]])
+
+
+@shared_kernel
+def _after_setup(arrays: ShopArrays, setup: float, machine: int, free: float) -> float:
+    if setup > 0 and arrays.calendars.pauses:
+        window = window_at(arrays.calendars, arrays.machine_calendar[machine], free)
+        return worked(arrays.calendars, window, free, setup)
+    return free + setup
+
+
+@shared_kernel
+def machine_ready(
+    arrays: ShopArrays, schedule: PartialSchedule, operation: int, machine: int
+) -> float:
+    before, free = schedule.machine_tail[machine], 0.0
+    if before >= 0:
+        free = schedule.end[before]
+        if arrays.blocking[machine] and schedule.next_in_job[before] >= 0:
+            free = schedule.start[schedule.next_in_job[before]]
+    return _after_setup(arrays, setup_time(arrays, before, operation, machine), machine, free)
+
+
+@shared_kernel
+def link_time(
+    arrays: ShopArrays, schedule: PartialSchedule, link: int, target_is_last: bool
+) -> float:
+    """The least time of the link's target; -inf if the link does not hold, or not yet."""
+    source, kind = arrays.links.source[link], arrays.links.kind[link]
+    if schedule.position[source] < 0 or (kind & IF_LAST and not target_is_last):
+        return -math.inf
+    if kind & IF_FIRST and schedule.in_job[source] >= 0:
+        return -math.inf
+    time = schedule.end[source] if kind & FROM_END else schedule.start[source]
+    return float(time + arrays.links.lag[link])
+
+
+@shared_kernel
+def job_ready(
+    arrays: ShopArrays, schedule: PartialSchedule, operation: int
+) -> tuple[float, float, int]:
+    """The least start and end that its job and its links allow, and what decides the start."""
+    job, cause = arrays.job_of[operation], -1
+    ready = max(arrays.release[operation], schedule.least_start[operation])
+    least_end, before = (
+        max(schedule.least_end[operation], schedule.aim[operation]),
+        schedule.job_tail[job],
+    )
+    if before >= 0 and schedule.end[before] + arrays.min_wait[operation] >= ready:
+        ready, cause = schedule.end[before] + arrays.min_wait[operation], before
+    is_last = schedule.job_done[job] + 1 == arrays.first[job + 1] - arrays.first[job]
+    for link in range(arrays.links.into[operation], arrays.links.into[operation + 1]):
+        time = link_time(arrays, schedule, link, is_last)
+        if arrays.links.kind[link] & TO_END:
+            least_end = max(least_end, time)
+        elif time > ready:
+            ready, cause = time, arrays.links.source[link]
+    return ready, least_end, cause
+
+
+@shared_kernel
+def first_slot(
+    arrays: ShopArrays, schedule: PartialSchedule, option: int, ready: float, least_end: float
+) -> tuple[float, float]:
+    """With open time and resources; inf if there are never enough."""
+    length, calendar = arrays.option_length[option], arrays.option_calendar[option]
+    demand = arrays.option_demand[option]
+    while ready < math.inf:
+        start = max(ready, least_end - length)
+        end = start + length
+        if calendar:
+            start, end = span(arrays.calendars, calendar, ready, length, least_end)
+        ready = start
+        for need in range(arrays.demand_first[demand], arrays.demand_first[demand + 1]):
+            resource, amount = arrays.demand_resource[need], arrays.demand_amount[need]
+            ready = room_from(arrays.capacity, schedule.used, resource, start, end, amount)
+            if ready > start:
+                break
+        if ready == start:
+            return start, end
+    return ready, ready
+
+
+@shared_kernel
+def overrun(arrays: ShopArrays, option: int, end: float) -> float:
+    """How far the work goes on after its last window has closed."""
+    limit = arrays.calendars.limit[arrays.option_calendar[option]]
+    return float(end - limit) if end > limit or end == math.inf else 0.0
+
+
+@shared_kernel
+def earliest(
+    arrays: ShopArrays, schedule: PartialSchedule, operation: int, option: int
+) -> tuple[float, float]:
+    if arrays.started[operation]:
+        schedule.cause[operation] = -1
+        return arrays.release[operation], arrays.release[operation] + arrays.option_length[option]
+    ready, least_end, cause = job_ready(arrays, schedule, operation)
+    machine = arrays.option_machine[option]
+    free = machine_ready(arrays, schedule, operation, machine)
+    schedule.cause[operation] = schedule.machine_tail[machine] if free > ready else cause
+    ready = max(ready, free)
+    wanted = max(ready, schedule.wanted[operation])
+    while True:
+        start, end = first_slot(arrays, schedule, option, wanted, least_end)
+        if wanted == ready or overrun(arrays, option, end) == 0:
+            return start, end
+        wanted = ready
+
+
+@shared_kernel
+def _hold(arrays: ShopArrays, schedule: PartialSchedule, operation: int, sign: float) -> None:
+    demand = arrays.option_demand[schedule.option[operation]]
+    for need in range(arrays.demand_first[demand], arrays.demand_first[demand + 1]):
+        resource, amount = arrays.demand_resource[need], sign * arrays.demand_amount[need]
+        use(schedule.used, resource, schedule.start[operation], schedule.end[operation], amount)
+
+
+@shared_kernel
+def place(
+    arrays: ShopArrays, schedule: PartialSchedule, operation: int, start: float, end: float
+) -> None:
+    """It must be the next in the order, and have its option."""
+    job, machine = arrays.job_of[operation], arrays.option_machine[schedule.option[operation]]
+    schedule.start[operation], schedule.end[operation] = start, end
+    schedule.position[operation] = schedule.placed[0]
+    schedule.placed[0] += 1
+    schedule.on_machine[operation] = before = schedule.machine_tail[machine]
+    schedule.in_job[operation] = previous = schedule.job_tail[job]
+    schedule.next_on_machine[operation] = schedule.next_in_job[operation] = -1
+    if before >= 0:
+        schedule.next_on_machine[before] = operation
+    if previous >= 0:
+        schedule.next_in_job[previous] = operation
+    if machine < len(arrays.setup_group):
+        schedule.machine_tail[machine] = operation
+    schedule.job_tail[job] = operation
+    schedule.job_done[job] += 1
+    _hold(arrays, schedule, operation, 1.0)
+
+
+@shared_kernel
+def take_back(arrays: ShopArrays, schedule: PartialSchedule, count: int) -> None:
+    """Leave only the first `count` of the order placed."""
+    while schedule.placed[0] > count:
+        schedule.placed[0] -= 1
+        operation = schedule.order[schedule.placed[0]]
+        if schedule.position[operation] >= 0:
+            job, machine = (
+                arrays.job_of[operation],
+                arrays.option_machine[schedule.option[operation]],
+            )
+            schedule.machine_tail[machine] = before = schedule.on_machine[operation]
+            schedule.job_tail[job] = previous = schedule.in_job[operation]
+            if before >= 0:
+                schedule.next_on_machine[before] = -1
+            if previous >= 0:
+                schedule.next_in_job[previous] = -1
+            schedule.position[operation] = -1
+            schedule.job_done[job] -= 1
+            _hold(arrays, schedule, operation, -1.0)
+
+
+@shared_kernel
+def _pushed(
+    schedule: PartialSchedule, operation: int, to_end: bool, time: float, first: int
+) -> int:
+    """If it is sooner than `time`, push it back. Returns the first in the order to be pushed."""
+    if (
+        schedule.end[operation] if to_end else schedule.start[operation]
+    ) >= time - 4 * _BLUR * time:
+        return first
+    if to_end:
+        schedule.least_end[operation] = max(schedule.least_end[operation], time)
+    else:
+        schedule.least_start[operation] = max(schedule.least_start[operation], time)
+    return (
+        operation if first < 0 or schedule.position[operation] < schedule.position[first] else first
+    )
+
+
+@shared_kernel
+def _push_back(arrays: ShopArrays, schedule: PartialSchedule, operation: int) -> int:
+    """The first of the earlier operations that this one's times push back, or -1."""
+    previous, start, first, links = (
+        schedule.in_job[operation],
+        schedule.start[operation],
+        -1,
+        arrays.links,
+    )
+    if previous >= 0:
+        first = _pushed(
+            schedule, previous, True, max(start - arrays.max_wait[operation], 0.0), first
+        )
+        machine, waiting = (
+            arrays.option_machine[schedule.option[previous]],
+            schedule.next_on_machine[previous],
+        )
+        if (
+            arrays.blocking[machine]
+            and waiting >= 0
+            and waiting != operation
+            and not arrays.started[waiting]
+        ):
+            free = _after_setup(
+                arrays, setup_time(arrays, previous, waiting, machine), machine, start
+            )
+            first = _pushed(schedule, waiting, False, free, first)
+    for index in range(links.out_of[operation], links.out_of[operation + 1]):
+        link = links.by_source[index]
+        target = links.target[link]
+        if schedule.position[target] >= 0:
+            job = arrays.job_of[target]
+            complete = schedule.job_done[job] == arrays.first[job + 1] - arrays.first[job]
+            time = link_time(arrays, schedule, link, complete and schedule.job_tail[job] == target)
+            first = _pushed(schedule, target, links.kind[link] & TO_END > 0, max(time, 0.0), first)
+    return first
+
+
+@shared_kernel
+def extend(arrays: ShopArrays, schedule: PartialSchedule, count: int) -> bool:
+    """Place the first `count` of the order. False if they have no times that keep the rules."""
+    while schedule.placed[0] < count:
+        operation = schedule.order[schedule.placed[0]]
+        if schedule.option[operation] < 0:
+            schedule.placed[0] += 1
+            continue
+        start, end = earliest(arrays, schedule, operation, schedule.option[operation])
+        if start == math.inf:
+            return False
+        place(arrays, schedule, operation, start, end)
+        pushed = _push_back(arrays, schedule, operation) if arrays.has_limits else -1
+        if pushed >= 0:
+            schedule.pushes[pushed] += 1
+            schedule.budget[0] -= schedule.placed[0] - schedule.position[pushed]
+            if (
+                arrays.started[pushed]
+                or schedule.pushes[pushed] > arrays.patience
+                or schedule.budget[0] < 0
+            ):
+                return False
+            take_back(arrays, schedule, schedule.position[pushed])
+    return True
+
+
+@shared_kernel
+def wipe(schedule: PartialSchedule) -> None:
+    schedule.placed[0] = 0
+    for operation in range(len(schedule.order)):
+        schedule.position[operation], schedule.pushes[operation] = -1, 0
+        schedule.least_start[operation] = schedule.least_end[operation] = 0.0
+    for job in range(len(schedule.job_tail)):
+        schedule.job_tail[job], schedule.job_done[job] = -1, 0
+    for machine in range(len(schedule.machine_tail)):
+        schedule.machine_tail[machine] = -1
+    used = schedule.used
+    for resource in range(len(used.first)):
+        first = used.first[resource]
+        used.last[resource], used.level[first], used.time[first + 1] = first + 1, 0.0, math.inf

@@ -1,0 +1,149 @@
+"""The ways in which each operation can run, with their calendars and needs."""
+
+from collections import defaultdict
+from functools import cached_property
+
+import numpy as np
+
+from cpsched.instance.shop import Ints, Plan, Shop
+from cpsched.problem.data import Mode
+from cpsched.problem.distributions import Floats
+from cpsched.problem.length import NO_TIME
+from cpsched.problem.open_time import OpenTime, Steps
+from cpsched.problem.windows import ALWAYS
+
+Demand = tuple[tuple[int, float], ...]  # amounts of renewable resources
+
+
+class Options:
+    """Numbered operation by operation. Work that has started has no calendar and no demand: what
+    it holds is taken out of `capacities`. The shifts count as the last renewable resource."""
+
+    def __init__(self, shop: Shop) -> None:
+        self.shop, problem = shop, shop.problem
+        self._hours = shop.hours
+        self.renewables = [r for r in problem.resources if r.stock is None]
+        self._numbers = {resource.name: number for number, resource in enumerate(self.renewables)}
+        self._calendars = {ALWAYS: 0}
+        self._known: dict[int, int] = {}
+        self.calendars = [OpenTime(ALWAYS, shop.tolerance)]
+        self._demands: dict[Demand, int] = {(): 0}
+        names = [machine.name for machine in problem.machines]
+        self.machine_calendar = np.array(
+            [*(self._calendar(self._hours.of_machine(name)) for name in names), 0], np.int64
+        )
+        if shop.is_plant:
+            self._list_ways()
+        else:
+            self._list_machines(names)
+        self.first: Ints = np.searchsorted(self.operation, np.arange(shop.size + 1))
+        history = shop.started[self.operation]
+        self._held = [(k, int(self.demand[k])) for k in np.flatnonzero(history).tolist()]
+        self.length[history] = shop.duration[self.operation[history], self.machine[history]]
+        self.calendar[history] = self.demand[history] = 0
+        self.demands = list(self._demands)
+
+    def _calendar(self, hours: OpenTime) -> int:
+        if id(hours) not in self._known:
+            self._known[id(hours)] = self._calendars.setdefault(hours.windows, len(self._calendars))
+            self.calendars += [hours] * (len(self._calendars) - len(self.calendars))
+        return self._known[id(hours)]
+
+    def _hours_and_demand(self, way: Mode, lasts: bool) -> tuple[int, int]:
+        demand = [(self._numbers[name], need) for name, need in way.needs if name in self._numbers]
+        demand += [(len(self.renewables), 1.0)] * bool(self.shop.problem.shifts)
+        number = self._demands.setdefault(tuple(demand) * lasts, len(self._demands))
+        return self._calendar(self._hours.of(way, lasts)), number
+
+    def _list_machines(self, names: list[str]) -> None:
+        self.operation, self.machine = (part.copy() for part in np.nonzero(self.shop.eligible))
+        self.length: Floats = self.shop.duration[self.shop.eligible]
+        ways = [Mode(name, NO_TIME) for name in names]
+        table = [[self._hours_and_demand(way, lasts) for way in ways] for lasts in (False, True)]
+        chosen = np.array(table, np.int32)[(self.length > 0).astype(np.int8), self.machine]
+        self.calendar, self.demand = chosen.T.copy()
+
+    def _list_ways(self) -> None:
+        shop, problem = self.shop, self.shop.problem
+        self.ways: list[Mode] = []
+        self.lengths, rows = [], []
+        for index, step in enumerate(problem.operations()):
+            for _, way in step.ways():
+                self.ways.append(way)
+                self.lengths.append(problem.length(problem.jobs[shop.job_of[index]], step, way))
+                lasts = self.lengths[-1].mean > 0
+                rows.append((index, shop.column(way.machine), *self._hours_and_demand(way, lasts)))
+        self.operation, self.machine, calendar, demand = np.array(rows, np.int64).T.copy()
+        self.calendar, self.demand = calendar.astype(np.int32), demand.astype(np.int32)
+        self.length = np.array([length.mean for length in self.lengths])
+
+    def of(self, operation: int) -> range:
+        return range(self.first[operation], self.first[operation + 1])
+
+    def on_machines(self, machine: Ints) -> Ints:
+        """Each operation's shortest option on its machine."""
+        matching = np.flatnonzero(self.machine == machine[self.operation])
+        matching = matching[np.argsort(-self.length[matching], kind="stable")]
+        chosen = self.first[:-1].copy()
+        chosen[self.operation[matching]] = matching
+        return chosen
+
+    def chosen(self, plan: Plan) -> Ints:
+        return self.on_machines(plan.machine) if plan.option is None else plan.option
+
+    def plan(self, order: Ints, option: Ints, start: Floats, end: Floats) -> Plan:
+        """Operations that are not in `order` are left out, and their times count as 0."""
+        present = np.zeros(self.shop.size, bool)
+        present[order] = True
+        machine = self.machine[np.where(present, option, self.first[:-1])]
+        return Plan(order, machine, start * present, np.where(present, option, -1), end * present)
+
+    @cached_property
+    def run(self) -> Floats:
+        """The part of each length in which units leave one after another."""
+        return np.array([length.run for length in self.lengths])
+
+    @cached_property
+    def stocks(self) -> tuple[Floats, Floats]:
+        """What each option uses of each stock, and what history has left of each."""
+        stocks = [r for r in self.shop.problem.resources if r.stock is not None]
+        uses = np.zeros((len(self.length), len(stocks)))
+        for option, way in enumerate(self.ways if stocks and self.shop.is_plant else ()):
+            needs = dict(way.needs)
+            uses[option] = [needs.get(stock.name, 0.0) for stock in stocks]
+        history = self.shop.started[self.operation]
+        left = np.array([stock.stock for stock in stocks], float) * (1 + 1e-10)
+        left -= uses[history].sum(axis=0)
+        uses[history] = 0.0
+        return uses, np.maximum(left, 0.0)
+
+    @cached_property
+    def capacities(self) -> list[Steps]:
+        holders = [*self.renewables, *[None] * bool(self.shop.problem.shifts)]
+        changes: list[dict[float, float]] = [defaultdict(float) for _ in holders]
+        for option, demand in self._held:
+            start = float(self.shop.release[self.operation[option]])
+            for resource, amount in self.demands[demand]:
+                changes[resource][start] += amount
+                changes[resource][start + float(self.length[option])] -= amount
+        pairs = zip(holders, changes, strict=True)
+        return [_less(self._hours.capacity(holder), own) for holder, own in pairs]
+
+
+def _less(levels: Steps, changes: dict[float, float]) -> Steps:
+    """The levels, less a use that changes at some times; never below 0."""
+    steps: Steps = []
+    given, level, used = dict(levels), 0.0, 0.0
+    for time in sorted({*given, *changes}):
+        level, used = given.get(time, level), used + changes.get(time, 0.0)
+        left = max(level - used, 0.0) if used > 1e-9 * level else level
+        if not steps or steps[-1][1] != left:
+            steps.append((time, left))
+    return steps
+
+
+def options_of(shop: Shop) -> Options:
+    if Options not in shop.memo:
+        shop.memo[Options] = Options(shop)
+    options: Options = shop.memo[Options]
+    return options

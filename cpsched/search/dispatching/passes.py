@@ -1,0 +1,110 @@
+"""Plans from a rule, on mean times: a machine that is free takes the most urgent waiting job."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cpsched.instance.costs import Costs
+from cpsched.instance.decoder import placing
+from cpsched.instance.options import options_of
+from cpsched.instance.shop import Plan, Shop
+from cpsched.instance.timing import Timeline
+from cpsched.problem.distributions import Floats
+from cpsched.runtime.clock import Clock
+from cpsched.search.dispatching.dispatcher import Dispatcher
+from cpsched.search.dispatching.rules import PMWP_ALPHA, Rule
+from cpsched.search.dispatching.stocks import thrifty_options
+
+_RETRIES = 4
+_REJECTION_ROUNDS = 6
+
+
+def dispatch(costs: Costs, rule: Rule, clock: Clock | None = None) -> Plan | None:
+    """The rule's plan; None if some operation finds no room, or if the clock runs out.
+
+    Optional jobs that cost more than leaving them out are left out, the worse half at a time.
+    """
+    shop, plans = costs.shop, []
+    rejected = np.zeros(shop.job_count, bool)
+    if costs.optional.any() and thrifty_options(shop, rejected) is None:
+        uses = options_of(shop).stocks[0].any(axis=1)
+        rejected[shop.job_of[options_of(shop).operation[uses]]] = True
+    for _ in range(_REJECTION_ROUNDS):
+        rejected = _with_followers(shop, rejected & costs.optional)
+        plan, unfinished = _with_retries(costs, rule, clock, rejected)
+        plans += [plan] if plan else []
+        if not (costs.optional & ~rejected).any():
+            break
+        more = _unprofitable(costs, plan) if plan else unfinished & costs.optional
+        if not more.any() and plan and costs.value(plan) < math.inf:
+            break
+        rejected |= more if more.any() else costs.optional
+    return min(plans, key=costs.value) if len(plans) > 1 else next(iter(plans), None)
+
+
+def _with_retries(
+    costs: Costs, rule: Rule, clock: Clock | None, rejected: Any
+) -> tuple[Plan | None, Any]:
+    """Jobs that the rule leaves without room in the windows or shifts go first in another try."""
+    favoured, thrifty = np.zeros(costs.shop.job_count, int), thrifty_options(costs.shop, rejected)
+    for _ in range(0 if thrifty is None else _RETRIES + 1):
+        assert thrifty is not None
+        dispatcher = Dispatcher(costs, rule, favoured, rejected, thrifty)
+        if (plan := dispatcher.run(clock)) or not (clock is None or clock.running):
+            return plan, favoured > 0
+        favoured += dispatcher.unfinished()
+        if dispatcher.schedule.budget[0] < 0:
+            break
+    return None, favoured > 0
+
+
+def _with_followers(shop: Shop, rejected: Any) -> Any:
+    index = shop.problem.job_index
+    pairs = [(index[p.before[0]], index[p.after[0]]) for p in shop.problem.precedences]
+    before, after = np.array(pairs, int).reshape(-1, 2).T
+    while (rejected[before] & ~rejected[after]).any():
+        rejected[after[rejected[before]]] = True
+    return rejected
+
+
+def _unprofitable(costs: Costs, plan: Plan) -> Any:
+    ends, loss = costs.shop.completions(plan), np.zeros(costs.shop.job_count)
+    for job in np.flatnonzero(costs.optional & costs.shop.accepted(plan)).tolist():
+        loss[job] = min(float(costs.floor(job, ends[job], ends[job])), 1e300) - costs.dropped[job]
+    return (loss > 0) & (loss >= np.median(loss[loss > 0] if (loss > 0).any() else 0.0))
+
+
+def pick_minimum_weighted_time(costs: Costs, clock: Clock | None = None) -> Plan | None:
+    """PMWP: the job and machine with least free time + (time + setup) x (1 - alpha x weight)."""
+    shop, timeline = costs.shop, Timeline(costs.shop)
+    if not shop.single_stage or shop.is_plant:
+        return None
+    factor, arrays, schedule = 1 - PMWP_ALPHA * costs.job_weight, timeline.arrays, timeline.schedule
+    open_pairs = (shop.eligible & ~shop.started[:, None]).T.copy()
+
+    def scores(machine: int) -> Floats:
+        last = schedule.machine_tail[machine]
+        family, free = (
+            (shop.no_family, 0.0) if last < 0 else (shop.family[last], schedule.end[last])
+        )
+        setups = shop.setups[shop.setup_group[machine], family]
+        work = np.where(open_pairs[machine], shop.duration[:, machine], 0) + setups[shop.family]
+        return np.where(
+            open_pairs[machine], np.maximum(free, shop.release) + work * factor, math.inf
+        )
+
+    table = np.array([scores(machine) for machine in range(shop.machine_count)])
+    left = int((~shop.started).sum())
+    while left and (clock is None or clock.running):
+        machine, job = divmod(int(table.argmin()), shop.size)
+        if table[machine, job] == math.inf:
+            break
+        option = timeline.options.first[job] + int(shop.eligible[job, :machine].sum())
+        start, end = placing.earliest(arrays, schedule, job, option)
+        open_pairs[machine, job] = False
+        if not placing.overrun(arrays, option, end):
+            timeline.add(job, option, start, end)
+            open_pairs[:, job], table[:, job], left = False, math.inf, left - 1
+        table[machine] = scores(machine)
+    return None if left else timeline.plan()

@@ -1,0 +1,108 @@
+"""Local search on the simulated objective.
+
+Each run anneals on scenarios of its own, and its winner is ranked on a larger set that all share.
+"""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from cpsched.instance.costs import Costs
+from cpsched.instance.shop import Plan, Shop
+from cpsched.problem.terms import TERMS
+from cpsched.problem.variants import on_mean_times
+from cpsched.runtime.clock import Clock
+from cpsched.search.annealing import cool, typical_rise
+from cpsched.search.scenario_annealing import kernels
+from cpsched.search.scenario_annealing.sampler import Sampler
+from cpsched.search.scenario_annealing.walks import GraphScenarios, PlantScenarios, ScenarioWalk
+
+_MOST_SHARED_DRAWS = 4e6
+_STALE_RUNS = 24
+
+
+class ScenarioSearch:
+    """Several threads may call `run` at once."""
+
+    def __init__(
+        self, shop: Shop, start: Plan, seed: int, on_best: Callable[[Plan, float], None]
+    ) -> None:
+        self.shop, self._on_best = shop, on_best
+        at_means = on_mean_times(shop.problem)
+        self._guide = Costs(Shop(at_means, shop.is_plant))
+        plain = {n: w for n, w in shop.problem.objective.items() if not TERMS[n].expected}
+        self._plain = Costs(Shop(replace(at_means, objective=plain), shop.is_plant))
+        self._promises = any(job.service_level for job in shop.problem.jobs)
+        self._sampler = sampler = Sampler(shop)
+        self._affordable = max(int(_MOST_SHARED_DRAWS / sampler.rows) // 32 * 32, 32)
+        size = min(self._affordable, 40_000 if self._promises else 16_384)
+        self._lock = threading.Lock()
+        self._ranked: list[tuple[tuple[float, float], Plan]] = []
+        self._stale = 0
+        rng, self._weights = np.random.default_rng([seed, 1]), sampler.weights(size, 2.5)
+        self._judge = self._new_walk(start, seed)
+        self._judge.use_scenarios(sampler.draw(rng, size), self._weights)
+
+    def rank(self, plan: Plan | None) -> None:
+        """Plans that keep the service levels come first, and then the cheapest."""
+        if plan is None or self._plain.value(plan) == math.inf:
+            return
+        with self._lock:
+            value, tardy = self._judge.estimate(plan)
+            shortfall = float(np.maximum(tardy - self._weights.jobs[:, kernels.ALLOWED], 0).sum())
+            leader = self._ranked[0][0] if self._ranked else (math.inf, math.inf)
+            self._stale = 0 if (shortfall, value * (1 + 1e-4)) < leader else self._stale + 1
+            if all(score != (shortfall, value) for score, _ in self._ranked):
+                self._ranked = sorted(
+                    [*self._ranked, ((shortfall, value), plan)], key=lambda r: r[0]
+                )[:6]
+            if (shortfall, value) < leader:
+                self._on_best(plan, value)
+
+    def finalists(self) -> list[Plan]:
+        return [plan for _, plan in self._ranked]
+
+    def _new_walk(self, start: Plan, seed: int) -> ScenarioWalk:
+        value = self._ranked[0][0][1] if self._ranked else math.inf
+        if not self.shop.is_plant:
+            return GraphScenarios(self._guide, self._plain, start, value, seed)
+        walk = PlantScenarios(self._guide, self._plain, start, value, seed)
+        walk.stated = self.shop.problem
+        return walk
+
+    def _redraw(self, walk: ScenarioWalk, rng: np.random.Generator, size: int) -> None:
+        sampler, size = self._sampler, min(size, self._affordable)
+        walk.use_scenarios(sampler.draw(rng, size), sampler.weights(size, rng.uniform(0.5, 2.0)))
+
+    def run(self, fallback: Plan, clock: Clock, seed: int, to_the_end: bool = True) -> None:
+        """Explore on few scenarios, where moves are cheap; then refine on many."""
+        if not clock.running or (self._stale >= _STALE_RUNS and not to_the_end):
+            return
+        rng = np.random.default_rng([seed, 2, to_the_end])
+        walk = self._new_walk(next(iter(self.finalists()), fallback), int(rng.integers(2**32)))
+        few = 256 if self._promises else 64 if self.shop.size <= 400 else 32
+        few //= 4 if self.shop.problem.pauses and not self._promises else 1  # each is far slower
+        few *= 4 if "a cvar term" in self.shop.features else 1
+        self._redraw(walk, rng, few)
+        walk.restart(next(iter(self.finalists()), fallback))
+        rise = typical_rise(walk, self.shop, clock)
+        length = max(walk.seconds_per_move * 8 * self.shop.size**2, 0.05)
+        longest = max(length, walk.seconds_per_move * 100 * self.shop.size**2)
+        while clock.running and (to_the_end or self._stale < _STALE_RUNS):
+            run = clock.share(1.0, length if clock.left > 1.6 * length else math.inf)
+            plan: Plan | None = next(iter(self.finalists()), fallback)
+            hottest = rise * walk.heat[0] * rng.choice((0.3, 1.0, 2.0))
+            for size, share, hot, cold in (
+                (few, 0.7, hottest, rise * walk.heat[1]),
+                (few * (16 if self.shop.size <= 400 else 4), 1.0, rise * walk.heat[1], rise * 1e-3),
+            ):
+                if plan is not None and run.running:
+                    self._redraw(walk, rng, size)
+                    walk.restart(plan)
+                    cool(walk, run.share(share), hot, cold)
+                    plan = walk.best_plan()
+            self.rank(plan)
+            length = min(length * 1.5, longest)
