@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import click
 import numpy as np
+from cpsched.search.graph.search import GraphWalk
 from scipy.stats import binomtest
 
 import cpsched
@@ -16,9 +17,8 @@ from cpsched.evaluation.evaluator import checked_steps, evaluate
 from cpsched.evaluation.paired import paired_half_widths
 from cpsched.instance.costs import Costs
 from cpsched.instance.shop import Shop
-from cpsched.search.graph.search import GraphWalk
-from cpsched.search.scenario_annealing import kernels
-from cpsched.search.scenario_annealing.sampler import Sampler, new_workspace
+from cpsched.search.list_annealing import scenario_kernels as kernels
+from cpsched.search.list_annealing.sampler import Sampler, new_workspace
 
 KINDS = ("job shop", "flow shop", "parallel")
 

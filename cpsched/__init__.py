@@ -21,7 +21,7 @@ if TYPE_CHECKING:
         verify,
         write,
     )
-    from cpsched.cpsat.custom.view import CpsatModel
+    from cpsched.constraints.view import CpsatModel
     from cpsched.evaluation.evaluator import Evaluation
     from cpsched.evaluation.quote import Quote
     from cpsched.fitting.summary import Fit
@@ -90,7 +90,7 @@ _HOMES = {
         "compare evaluate fit generate heuristic quote read read_result replan simulate solve "
         "study to_cpsat verify write"
     ),
-    "cpsat.custom.view": "CpsatModel",
+    "constraints.view": "CpsatModel",
     "evaluation.evaluator": "Evaluation",
     "evaluation.quote": "Quote",
     "fitting.summary": "Fit",

@@ -1,11 +1,12 @@
-"""Where the methods meet: the best plan and the best bound so far."""
+"""The incumbent: the best plan and the best bound so far, which all methods share."""
 
 import math
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from cpsched.instance.costs import Costs
 from cpsched.instance.grid import objective_step
 from cpsched.instance.shop import Plan
 from cpsched.problem.cost_scale import CostScale
+from cpsched.problem.distributions import Floats
 from cpsched.problem.errors import CertificateError
 from cpsched.runtime.clock import Clock
+from cpsched.runtime.ledger import current_method
 
 Witness = dict[str, Any]
 # Bounds of these kinds rest on a solver's word. All others can be recomputed from their witness.
@@ -32,7 +35,11 @@ def rounded_up(bound: float, step: float | None) -> float:
 
 
 class Incumbent:
-    """Thread-safe. Stops the clock when the gap closes or the problem proves infeasible."""
+    """Thread-safe. Stops the clock when the gap closes or the problem proves infeasible.
+
+    Unless `has_step`, the optimum is not taken to be a whole number of cost steps. With
+    `any_plan_will_do`, the first plan closes it.
+    """
 
     def __init__(
         self,
@@ -41,13 +48,21 @@ class Incumbent:
         clock: Clock,
         gap: float,
         on_change: Callable[["Incumbent"], None] = lambda _: None,
+        *,
+        has_step: bool = True,
+        any_plan_will_do: bool = False,
     ) -> None:
         self.costs, self.shop, self.gap = costs, costs.shop, gap
         self._judge, self.clock, self._on_change = judge, clock, on_change
-        self.memo: dict[object, Any] = {}  # what a method keeps from turn to turn
+        self.memo: dict[
+            object, Any
+        ] = {}  # a method's state, for its next turn and for those that need it
         self.lock = threading.RLock()
         self.scale = CostScale(self.shop.problem)
-        self.satisfied_by_any_plan = False
+        self._has_step, self.any_plan_will_do = has_step, any_plan_will_do
+        self.gains: dict[str, float] = defaultdict(
+            float
+        )  # by how much each method narrowed the gap
         self.plan: Plan | None = None
         self.value = math.inf
         self.judging_seconds = 0.0  # the least that a plan has taken
@@ -64,17 +79,17 @@ class Incumbent:
 
     @cached_property
     def step(self) -> float | None:
-        return objective_step(self.costs)
+        return objective_step(self.costs) if self._has_step else None
 
     @property
     def closed(self) -> bool:
-        if self.bound == math.inf or (self.satisfied_by_any_plan and self.plan is not None):
+        if self.bound == math.inf or (self.any_plan_will_do and self.plan is not None):
             return True
         return self.scale.is_closed(self.value, self.bound, self.gap)
 
     def noise(self, value: float) -> float:
         """How far a true bound can be above the best plan's value."""
-        latest = 0.0 if self.plan is None else float(self.shop.ends(self.plan).max())
+        latest = 0.0 if self.plan is None else float(self.plan.end.max())
         return self.scale.noise(value, latest)
 
     def closing_bound(self, value: float) -> float:
@@ -119,6 +134,7 @@ class Incumbent:
                     self.judging_seconds or math.inf, time.thread_time() - began
                 )
             if value < self.value or (wins_ties and value == self.value < math.inf):
+                self.gains[current_method()] += self.value - value if self.plan else 0.0
                 self.plan, self.value, self.own_cost = plan, value, own_cost
                 self._changed()
         return value
@@ -130,13 +146,26 @@ class Incumbent:
         that, and can lose one for each of an operation's start, end and cost.
         """
         lost = _QUANTUM * turnover * 3 * (self.shop.size + 1)
-        bound = rounded_up(bound - self.costs.rounding - lost, self.step)
+        self.adopt(rounded_up(bound - self.costs.rounding - lost, self.step), proof)
+
+    def adopt(self, bound: float, proof: Witness) -> None:
+        """Record a bound as it is: one that another incumbent, or the checker, has rounded."""
         with self.lock:
             if proof["method"] not in SOLVER_PROOFS and bound > self.witnessed[0]:
                 self.witnessed = bound, proof
             if bound > self.bound:
+                self.gains[current_method()] += bound - self.bound
                 self.bound, self.proof = bound, proof
                 self._changed()
+
+    def narrow(self, soonest: Floats, latest: Floats) -> None:
+        known = self.completion_range
+        self.completion_range = np.maximum(known[0], soonest), np.minimum(known[1], latest)
+
+    @property
+    def best_value(self) -> float:
+        """Exact or not."""
+        return self.value
 
     def _changed(self) -> None:
         if self.bound > self.value and not self.bound - self.value < self.noise(self.bound):
@@ -148,3 +177,35 @@ class Incumbent:
         self._on_change(self)
         if self.closed:
             self.clock.stop()
+
+
+class Ranking(Protocol):
+    """Compares plans on one set of scenarios."""
+
+    def rank(self, plan: Plan | None) -> None: ...
+
+    def finalists(self) -> list[Plan]:
+        """The best first."""
+
+
+class SimulatedIncumbent(Incumbent):
+    """For an objective with no closed form. `plan` and `value` are only of plans whose value
+    happens to be exact. The others are `candidates` until there is a `ranking` for them."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, has_step=False, **options)
+        self.candidates: dict[object, Plan] = {}  # by where they came from
+        self.ranking: Ranking | None = None
+        self.estimate = math.inf  # of the ranking's best plan
+        self.sampled_bound: Callable[[], dict[str, Any] | None] = lambda: None
+
+    @property
+    def best_value(self) -> float:
+        return min(self.value, self.estimate)
+
+    def take_estimate(self, plan: Plan, estimate: float) -> None:
+        if self.estimate < math.inf:
+            self.gains[current_method()] += self.estimate - estimate
+        self.estimate = estimate
+        self.offer(plan)
+        self._on_change(self)

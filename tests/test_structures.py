@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from cpsched.solving.portfolio import methods
 from small_problems import seeds, started_incumbent, started_incumbents
 from soak import structures
 
@@ -25,7 +26,6 @@ from cpsched.search.iterated_greedy import greedy_kernels as greedy
 from cpsched.search.iterated_greedy.search import IteratedGreedy
 from cpsched.search.priority_annealing.search import PriorityWalk
 from cpsched.search.tabu_search.search import TabuSearch
-from cpsched.solving.portfolio import methods
 
 
 def cases_for(method, count):
@@ -83,7 +83,7 @@ def test_tabu_search_keeps_its_times_true_through_its_moves():
         own, size = search.sequences, incumbent.shop.size
         plan = settle(incumbent.shop, own.order.astype(int), own.machine[:size])
         assert cpsched.evaluate(incumbent.shop.stated, incumbent.shop.schedule(plan)).feasible
-        assert own.end[:size] == pytest.approx(incumbent.shop.ends(plan), abs=1e-4)
+        assert own.end[:size] == pytest.approx(plan.end, abs=1e-4)
         first = own.tail[:size] + incumbent.shop.release
         assert first.max() == pytest.approx(own.end.max(), abs=1e-4)
 

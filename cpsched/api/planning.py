@@ -25,7 +25,7 @@ from cpsched.solving.result import Result
 from cpsched.solving.settings import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Settings, available_cores
 
 if TYPE_CHECKING:
-    from cpsched.cpsat.custom.view import CpsatModel
+    from cpsched.constraints.view import CpsatModel
     from cpsched.solving.solve import Progress
 
 
@@ -104,7 +104,7 @@ def to_cpsat(
         tick: The length of a tick. By default it measures the problem's times and hundredths.
         horizon: No operation ends later. By default, four times what the problem alone needs.
     """
-    from cpsched.cpsat.custom.model import for_own_solver
+    from cpsched.constraints.model import for_own_solver
     from cpsched.instance.costs import Costs
     from cpsched.instance.shop import Shop
 

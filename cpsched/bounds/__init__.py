@@ -1,1 +1,1 @@
-"""Relaxations that give lower bounds."""
+"""The lower bounds. Each folder's `method.py` says what it relaxes and why it is valid."""

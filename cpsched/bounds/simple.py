@@ -11,7 +11,9 @@ from cpsched.instance.costs import Costs
 from cpsched.instance.network import network_of
 from cpsched.instance.options import options_of
 from cpsched.instance.shop import Shop
+from cpsched.method import Method, Role
 from cpsched.problem.distributions import Floats
+from cpsched.problem.features import DISJUNCTIVE
 from cpsched.problem.open_time import hours_of
 from cpsched.problem.rules.precedences import required_jobs
 from cpsched.problem.terms import Measure
@@ -50,7 +52,7 @@ def _busy_floor(heads: Floats, tails: Floats, work: Floats) -> float:
 def _resource_work(shop: Shop) -> Iterator[Floats]:
     """For each resource, the time for which each operation at least needs all of it."""
     options, hours = options_of(shop), hours_of(shop.problem)
-    for number, resource in enumerate(options.renewables if shop.is_plant else ()):
+    for number, resource in enumerate(options.renewables):
         units = max(level for _, level in hours.capacity(resource)) * (1 + 1e-9)
         amounts = np.array([dict(demand).get(number, 0.0) for demand in options.demands])
         work = options.length * amounts[options.demand] / max(units, 1e-100)
@@ -113,3 +115,13 @@ def simple_bound(costs: Costs) -> float:
     return float(
         np.minimum(costs.least_job_costs - credits, costs.dropped).sum() + shop_floor(costs)
     )
+
+
+SIMPLE = Method(
+    "simple",
+    Role.BOUND,
+    lambda work, _: work.incumbent.prove(simple_bound(work.costs), {"method": "simple"}),
+    frozenset(),
+    share=lambda _: 0.0,  # it comes with the first plans
+    drops=DISJUNCTIVE,
+)

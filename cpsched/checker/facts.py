@@ -10,8 +10,8 @@ import numpy as np
 from cpsched.checker.chains import Chains, chains
 from cpsched.problem.data import Problem
 from cpsched.problem.distributions import Floats
-from cpsched.problem.features import FORMAT_1, PLANT, used_by
-from cpsched.problem.open_time import end_of_started, plant_times
+from cpsched.problem.features import DISJUNCTIVE, INDEPENDENT_JOBS, used_by
+from cpsched.problem.open_time import end_of_started, rule_times
 from cpsched.problem.rules.precedences import required_jobs
 from cpsched.problem.windows import Window
 
@@ -19,14 +19,18 @@ from cpsched.problem.windows import Window
 class Facts:
     """Operations are numbered job by job. A length is inf on a machine that cannot be used.
 
-    A plant, which has rules beyond format 1, has a last column for no machine, and of several
-    modes on one machine the shortest.
+    If an operation can do without a machine, there is a last column for that. Of several modes
+    on one machine the tables have the shortest.
     """
 
     def __init__(self, problem: Problem) -> None:
-        if unknown := (features := used_by(problem)) - PLANT:
+        if unknown := (features := used_by(problem)) - DISJUNCTIVE:
             raise ValueError(f"the checker does not take {', '.join(sorted(unknown))}")
-        self.problem, self.is_plant = problem, bool(features - FORMAT_1)
+        self.problem, self.jobs_are_independent = problem, features <= INDEPENDENT_JOBS
+        # Whether more than its own route decides when an operation can start.
+        self.has_network = problem.has_calendars or bool(
+            features & {"precedences", "least waits", "any order"}
+        )
         required = required_jobs(problem)
         self.optional = np.array([job.name not in required for job in problem.jobs])
         self.steps = [(job, step) for job in problem.jobs for step in job.operations]
@@ -34,12 +38,15 @@ class Facts:
         self.routes = [range(*pair) for pair in itertools.pairwise(edges.tolist())]
         self.last = edges[1:] - 1
         self.single_stage = len(self.steps) == len(problem.jobs)
-        self.length = np.full((len(self.steps), len(problem.machines) + self.is_plant), math.inf)
+        self.length = np.full(
+            (len(self.steps), len(problem.machines) + ("no machine" in features)), math.inf
+        )
         self.variance = np.zeros(self.length.shape)
         self.run = np.zeros((len(problem.jobs), self.length.shape[1]))  # of a job's last operation
+        self.all_lengths: set[float] = set()  # of work that has not started, in any mode
         for job, route in enumerate(self.routes):
             for row in route:
-                (self._read_ways if self.is_plant else self._read_machines)(job, row)
+                self._read_ways(job, row)
         self.started = np.array([step.started is not None for _, step in self.steps])
         self.release = np.array(
             [max(j.release, problem.now) if s.started is None else s.started for j, s in self.steps]
@@ -56,28 +63,22 @@ class Facts:
             ((0.0, math.inf),) if m.available is None else m.available for m in problem.machines
         ]
 
-    def _read_machines(self, index: int, row: int) -> None:
-        job, step = self.steps[row]
-        columns = [self.problem.machine_index[name] for name in step.machines]
-        runs = np.array([job.draws(step) * time.mean for time in step.durations])
-        self.length[row, columns] = runs + step.fixed.mean
-        self.variance[row, columns] = [
-            job.draws(step) * t.variance + step.fixed.variance for t in step.durations
-        ]
-        if row == self.last[index]:
-            self.run[index, columns] = runs
-
     def _read_ways(self, index: int, row: int) -> None:
         problem, (job, step) = self.problem, self.steps[row]
-        for _, way in step.ways():
-            length, column = problem.length(job, step, way), self.column(way.machine)
-            time = length.mean
+        is_one = (
+            len(step.durations) == 1 and step.machines and not (step.modes or problem.is_disturbed)
+        )
+        for way in [step.way(step.machines[0], None)] if is_one else [w for _, w in step.ways()]:
+            length = problem.length(job, step, way)
+            columns = [self.column(name) for name in (step.machines if is_one else [way.machine])]
+            time, first = length.mean, columns[0]
             if step.started is not None and problem.pauses:
                 time = float(end_of_started(problem, way, step.started, time)) - step.started
-            self.length[row, column] = min(self.length[row, column], time)
-            self.variance[row, column] = max(self.variance[row, column], length.variance)
+            self.length[row, columns] = min(self.length[row, first], time)
+            self.variance[row, columns] = max(self.variance[row, first], length.variance)
+            self.all_lengths.add(time if step.started is None else 0.0)
             if job.any_order or row == self.last[index]:
-                self.run[index, column] = max(self.run[index, column], length.run)
+                self.run[index, columns] = np.maximum(self.run[index, columns], length.run)
 
     def column(self, machine: str | None) -> int:
         return (
@@ -138,7 +139,7 @@ class Facts:
 
     @cached_property
     def heads(self) -> Floats:
-        if self.is_plant:
+        if self.has_network:
             return self.chains.heads
         heads = self.release.copy()
         for route in self.routes:
@@ -150,7 +151,9 @@ class Facts:
     @cached_property
     def soonest_ends(self) -> Floats:
         return (
-            self.chains.soonest_ends if self.is_plant else (self.heads + self.shortest)[self.last]
+            self.chains.soonest_ends
+            if self.has_network
+            else (self.heads + self.shortest)[self.last]
         )
 
     def closing_time(self, job: int) -> float:
@@ -165,29 +168,17 @@ class Facts:
     def horizon(self, settled: float) -> float:
         """If waiting gains nothing after `settled`, some optimum ends by this time.
 
-        With timetables it is only a scale. No witness that takes them rests on it.
+        That holds where jobs are independent. Elsewhere it is a scale, on which no witness rests.
         """
         changes = [settled, *self.release, *self.earlier_starts]
         changes += [windows[-1][0] for windows in self.windows if windows]
         changes += [shift.start for shift in self.problem.shifts]
-        if self.is_plant:
-            holders = (*self.problem.machines, *self.problem.resources)
-            changes += [span[1] for h in holders for span in (*(h.available or ()), *h.down)]
-            changes += list((self.release + self.shortest)[self.started])
-            return float(max(0.0, *changes) + self.problem.serial_time)
         setups = self.all_setups[0].max(axis=(0, 1))[self.family]
         return float(max(0.0, *changes) + (self.longest + setups).sum())
 
     def fixed_times(self) -> Floats:
         """All that decides when an operation can start and end."""
         times = [self.length[self.usable], self.all_setups[0], self.release, self.earlier_starts]
-        times += [*self.windows, [(shift.start, shift.end) for shift in self.problem.shifts]]
-        if self.is_plant:
-            ways = (
-                (job, step, way)
-                for job, step in self.steps
-                for _, way in step.ways()
-                if step.started is None
-            )
-            times += [plant_times(self.problem), [self.problem.length(*way).mean for way in ways]]
+        times += [rule_times(self.problem), list(self.all_lengths)]
+        times.append([(shift.start, shift.end) for shift in self.problem.shifts])
         return np.unique(np.concatenate([np.ravel(part) for part in times]))

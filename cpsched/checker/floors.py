@@ -40,7 +40,7 @@ class Floors:
             problem.completion_noise,
         )
         dates = [job.due for job in self.jobs if job.due and job.due.variance]
-        self.normal = not facts.is_plant and all(
+        self.normal = facts.jobs_are_independent and all(
             isinstance(time, Normal) for time in (*problem.random_times, *dates)
         )
         self.law = self._law()
@@ -76,7 +76,7 @@ class Floors:
             return "mean"
         maxima = {Measure.MAX_TARDINESS, *[Measure.MAKESPAN] * (len(problem.machines) > 1)}
         waits = facts.release.any() or facts.has_history or waits_for_plan(problem)
-        if waits or facts.is_plant or not facts.single_stage or measures & maxima:
+        if waits or not (facts.jobs_are_independent and facts.single_stage) or measures & maxima:
             return "nothing"
         if not promised and not any(
             term.expected and term.measure in DUE_DATE_MEASURES and term.job_weight(problem, job)
@@ -158,7 +158,7 @@ class Floors:
         """Of any chain of operations and setups whose means add up to `time`."""
         if self.problem.factors:  # the times may all vary together
             return np.sqrt(np.diff(self._knapsack[1])).sum() ** 2 + 0 * np.minimum(time, 0)
-        least = math.inf if self.facts.is_plant else 1e-40  # lags can make any chain short
+        least = 1e-40 if self.facts.jobs_are_independent else math.inf  # lags shorten chains
         return np.interp(np.maximum(time, least), *self._knapsack)
 
     def _least_variance(self, job: int, time: Any) -> Any:

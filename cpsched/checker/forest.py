@@ -25,8 +25,8 @@ _TOTALS_ERROR = 1e-15
 
 def forest_bound(floors: Floors, witness: Mapping[str, Any], _: float) -> float:
     facts, problem = floors.facts, floors.problem
-    if facts.optional.any() or any(job.any_order for job in problem.jobs):
-        raise ValueError("prices do not apply to optional jobs, or to routes in any order")
+    if any(job.any_order for job in problem.jobs):
+        raise ValueError("trees do not take routes in any order")
     trees, parents, total = _Trees(floors, witness), _parents(floors), 0.0
     ready: dict[int, Floats] = {}
     for job, step, is_end in events_in_order(problem):
@@ -38,7 +38,8 @@ def forest_bound(floors: Floors, witness: Mapping[str, Any], _: float) -> float:
             ending += floors.within(job, np.arange(trees.last + 1) * trees.tick)
         ending = np.minimum.accumulate(ending)
         if row not in parents:
-            total += ending[-1]
+            # An optional job is a tree of its own. The credit is taken off all jobs below.
+            total += min(ending[-1], floors.dropped[job] + floors.credit[job].max())
             continue
         parent, lag = parents[row][0], trees.down(parents[row][1])
         delayed = np.concatenate((np.full(lag, math.inf), ending[: trees.last - lag], ending[-1:]))
@@ -58,7 +59,8 @@ def _parents(floors: Floors) -> dict[int, tuple[int, float]]:
             if not facts.started[row]:
                 parents[row - 1] = row, facts.steps[row][1].min_wait
     for source, target, lag, _, is_limit in links(floors.problem):
-        if source.is_end and not target.is_end and not is_limit and lag >= 0:
+        is_certain = not facts.optional[[source.job, target.job]].any()
+        if source.is_end and not target.is_end and not is_limit and lag >= 0 and is_certain:
             rows = (facts.routes[event.job][event.operation or 0] for event in (source, target))
             parents.setdefault(next(rows), (next(rows), lag))
     return parents

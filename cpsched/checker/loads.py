@@ -65,7 +65,7 @@ def _shared_work(facts: Facts) -> Iterator[tuple[Any, Floats, int]]:
 
 def least_makespan(facts: Facts) -> float:
     tails = (
-        facts.chains.tails if facts.is_plant and not facts.optional.any() else route_tails(facts)
+        facts.chains.tails if facts.has_network and not facts.optional.any() else route_tails(facts)
     )
     setups = _setups_after_others(facts)
     least = facts.soonest_ends[~facts.optional].max(initial=0.0)

@@ -74,13 +74,9 @@ def next_possible_value(floors: Floors, bound: float) -> float:
     steps = {floors.constant, overall[Measure.MOVED], *floors.credit.ravel(), *floors.rate * unit}
     steps |= {overall[Measure.MAKESPAN] * unit, overall[Measure.SETUP] * unit}
     steps |= set(floors.dropped)
-    if floors.facts.is_plant and floors.credit.any():
-        for job, own in floors.facts.steps:
-            share = (
-                floors.rate[floors.problem.job_index[job.name]]
-                * (job.quantity - 1)
-                / (2 * job.quantity)
-            )
+    for job, rate in zip(floors.jobs, floors.rate, strict=True) if floors.credit.any() else ():
+        share = rate * (job.quantity - 1) / (2 * job.quantity)
+        for own in job.operations[0 if job.any_order else -1 :]:
             steps |= {share * floors.problem.length(job, own, way).run for _, way in own.ways()}
     for job, weights in zip(floors.jobs, floors.planned, strict=True):
         steps.add(overall[Measure.MAX_TARDINESS] * job.weight * unit)

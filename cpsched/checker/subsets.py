@@ -20,6 +20,8 @@ def subset_bound(floors: Floors, points: int | None = None) -> float:
     """With `points`, the costs are by convolution on so many."""
     facts = floors.facts
     size, machines = facts.length.shape
+    if not facts.jobs_are_independent:
+        raise ValueError("subsets do not take the problem's shop rules")
     idles = floors.may_wait or floors.problem.has_calendars or facts.release.any()
     if idles or facts.has_setups or facts.has_history or (floors.law == "nothing" and not points):
         raise ValueError("the machines may be idle, so subsets do not apply")

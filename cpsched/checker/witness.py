@@ -12,6 +12,7 @@ from cpsched.checker.fluid import fluid_bound
 from cpsched.checker.forest import forest_bound
 from cpsched.checker.format1 import implied_grid
 from cpsched.checker.loads import simple_bound
+from cpsched.checker.relaxations import relaxation
 from cpsched.checker.rounding import next_possible_value
 from cpsched.checker.sequences import sequence_bound
 from cpsched.checker.subsets import subset_bound
@@ -24,14 +25,14 @@ _FORMULA_ERROR = 1e-12
 _LARGEST = 1e100
 _WITH_PRICES = {"capacity": capacity_bound, "sequences": sequence_bound, "prices": forest_bound}
 _WITH_PRICES |= {"envelopes": envelope_bound, "fluid": fluid_bound}
-_FOR_PLANTS = ("zero", "simple", "prices", "fluid")
+_FOR_ANY_RULES = ("zero", "simple", "prices", "fluid")
 _WITHOUT = {"zero": lambda _: 0.0, "simple": simple_bound, "subsets": subset_bound}
 
 
 def recompute(problem: Problem, witness: Mapping[str, Any], expected: float = 0.0) -> float:
     """Raises ValueError if the witness does not fit. `expected` only sets the precision."""
     try:
-        _check_numbers(witness)
+        _check_numbers({key: part for key, part in witness.items() if key != "relaxes"})
         bound = _recompute(problem, witness, expected if math.isfinite(expected) else 0.0)
     except (LookupError, TypeError, AttributeError, ArithmeticError) as error:
         raise ValueError(f"it is malformed ({error!r})") from None
@@ -57,8 +58,9 @@ def _recompute(problem: Problem, witness: Mapping[str, Any], expected: float) ->
     priced = witness["method"] in _WITH_PRICES
     if (unit := grid.get("cost_unit", 1.0 if priced else scale.unit)) not in (1, scale.unit):
         raise ValueError("its unit of cost is not the problem's")
-    floors = Floors(Facts(in_cost_unit(moved, unit)))
-    if floors.facts.is_plant and witness["method"] not in _FOR_PLANTS:
+    relaxed, lift = relaxation(in_cost_unit(moved, unit), witness.get("relaxes", ()))
+    floors = Floors(Facts(relaxed))
+    if not floors.facts.jobs_are_independent and witness["method"] not in _FOR_ANY_RULES:
         raise ValueError("its method does not take the problem's shop rules")
     if priced:
         whole = witness if grid else {**witness, "grid": implied_grid(floors, witness)}
@@ -71,4 +73,4 @@ def _recompute(problem: Problem, witness: Mapping[str, Any], expected: float) ->
         bound -= _FORMULA_ERROR * abs(bound) + 8e-15 * abs(floors.constant)
     if witness["method"] != "envelopes" and "points" not in witness:  # those are above the floor
         bound = next_possible_value(floors, bound)
-    return float(max(bound, 0.0) * unit + scale.offset)
+    return float(lift(max(bound, 0.0)) * unit + scale.offset)

@@ -12,8 +12,8 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from cpsched.cpsat.linear import Objective
+from cpsched.cpsat.model.shop_model import ShopModel
 from cpsched.cpsat.objective import ends_after
-from cpsched.cpsat.structure import Structure
 from cpsched.instance.shop import Ints
 
 _CANDIDATES = 600
@@ -21,7 +21,7 @@ _LEVELS = np.array([0.003, 0.02, 0.06, 0.15, 0.3, 0.45, 0.6, 0.8, 0.97])  # shar
 _ROWS = 60
 
 
-def add_buckets(structure: Structure, objective: Objective) -> None:
+def add_buckets(structure: ShopModel, objective: Objective) -> None:
     shop, lengths = structure.shop, structure.grid.down(structure.shop.shortest)
     opens = int(structure.earliest.min())
     busy = int(structure.earliest.max() + lengths.sum() // shop.machine_count)
@@ -39,7 +39,7 @@ def add_buckets(structure: Structure, objective: Objective) -> None:
 
 
 def _staircase(
-    structure: Structure, objective: Objective, job: int, candidates: Ints
+    structure: ShopModel, objective: Objective, job: int, candidates: Ints
 ) -> tuple[Ints, list[Any]]:
     structure.check_clock()
     costs, grid = structure.costs, structure.grid

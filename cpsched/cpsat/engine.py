@@ -11,11 +11,11 @@ from ortools.sat.python import cp_model
 from cpsched.cpsat import parameters
 from cpsched.cpsat.buckets import add_buckets
 from cpsched.cpsat.linear import conditions
-from cpsched.cpsat.model.structure import PlantStructure
+from cpsched.cpsat.model.shop_model import ShopModel
+from cpsched.cpsat.model.size import model_size
 from cpsched.cpsat.objective import build_objective
 from cpsched.cpsat.parameters import Effort
 from cpsched.cpsat.runner import OutOfTimeError, run
-from cpsched.cpsat.structure import Structure, model_size
 from cpsched.cpsat.tables import Precision, Tables
 from cpsched.incumbent import Incumbent
 from cpsched.instance.costs import Costs
@@ -25,6 +25,7 @@ from cpsched.instance.horizon import calendar_cut, relaxed_horizon
 from cpsched.instance.shop import Ints, Plan
 from cpsched.instance.timing import retimed
 from cpsched.problem.errors import CertificateError
+from cpsched.problem.features import INDEPENDENT_JOBS
 from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
 
@@ -32,6 +33,7 @@ LARGEST_MODEL = 200_000
 _PROOF = {"method": "cp-sat"}
 _MOST_TICKS = 2e8
 _MANY_OPERATIONS = 300
+_TUNED = INDEPENDENT_JOBS | {"precedences", "least waits"}  # all intervals are certain and rigid
 
 
 def solve_intervals(
@@ -139,7 +141,7 @@ class IntervalModel:
         room = self.ceiling + incumbent.noise(self.ceiling)
         soonest, latest = incumbent.completion_range
         if self.hinted is not None:
-            reach = max(reach, float(shop.ends(self.hinted).max()))
+            reach = max(reach, float(self.hinted.end.max()))
         is_known = self.hinted is not None or reach > 0
         self._cut = cut = calendar_cut(shop, max(reach, costs.quiet) if is_known else None)
         horizon = costs.horizon if cut == math.inf else relaxed_horizon(shop, max(cut, costs.quiet))
@@ -150,12 +152,16 @@ class IntervalModel:
         if safe:
             latest = np.minimum(latest + 2 * shop.size * grid.tick, costs.latest)
         earliest, end = tick_domains(costs, grid, latest)
-        self.structure: Structure
-        if shop.is_plant:
-            self.structure = PlantStructure(costs, grid, (earliest, end), clock, safe, cut)
-        else:
-            shape = {"symmetric": proves, "ordered": False if light else None}
-            self.structure = Structure(costs, grid, (earliest, end), clock, safe, **shape)  # type: ignore[arg-type]
+        self.structure = ShopModel(
+            costs,
+            grid,
+            (earliest, end),
+            clock,
+            safe=safe,
+            cut=cut,
+            symmetric=proves,
+            ordered=False if light else None,
+        )
         first_end = np.maximum(first_ends(costs, grid, earliest), grid.down(soonest) - grid.slop)
         for job, tick in enumerate(first_end.tolist()):
             rule = self.structure.model.add(self.structure.job_ends[job] >= tick)
@@ -215,14 +221,14 @@ class IntervalModel:
         value = self.incumbent.offer(self.latest_plan)
         # The decoder does not find every timing that limits and pauses allow.
         if (
-            shop.is_plant
-            and self.grid.exact
+            self.grid.exact
+            and not self.light
             and self.incumbent.costs.value(rounded) < value * (1 - 1e-9)
         ):
             value = min(value, self.incumbent.offer(rounded))
         self.unusable = value == math.inf or (not self.grid.exact and value > self.incumbent.value)
-        if shop.ends(rounded).max() > self._cut:
-            end = shop.ends(self.latest_plan or rounded).max()
+        if rounded.end.max() > self._cut:
+            end = (self.latest_plan or rounded).end.max()
             self.unusable, self.reach = True, max(2 * self._cut, float(end))
 
     def _take_bound(self, whole: float) -> None:
@@ -230,10 +236,10 @@ class IntervalModel:
             self.incumbent.prove(min(self.objective.real(whole), self.ceiling), _PROOF)
 
 
-def _tune(chosen: Any, structure: Structure, workers: int, buckets: bool) -> None:
+def _tune(chosen: Any, structure: ShopModel, workers: int, buckets: bool) -> None:
     costs, shop = structure.costs, structure.shop
     dedicated = not structure.pooled and all(len(choices) == 1 for choices in structure.choices)
-    if dedicated and not shop.is_plant:
+    if dedicated and shop.features <= _TUNED:
         parameters.tune_for_dedicated_shop(chosen, costs.has_job_costs, bool(costs.curved.any()))
     if shop.size > _MANY_OPERATIONS or len(structure.arcs) > 5000:
         parameters.skip_slow_presolve(chosen)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from cpsched.cpsat.linear import Objective, add_at_least_zero, conditions
-from cpsched.cpsat.structure import EMPTY, Structure
+from cpsched.cpsat.model.machines import EMPTY
+from cpsched.cpsat.model.shop_model import ShopModel
 from cpsched.cpsat.tables import Piece, Tables
 from cpsched.cpsat.variance import add_variance_costs
 from cpsched.instance.costs import Regime
@@ -15,7 +16,7 @@ from cpsched.instance.grid import common_unit
 from cpsched.problem.terms import Measure
 
 
-def build_objective(structure: Structure, tables: Tables) -> Objective:
+def build_objective(structure: ShopModel, tables: Tables) -> Objective:
     costs = structure.costs
     objective = Objective(costs.constant)
     by_variance = costs.regime is Regime.NORMAL_SUMS and structure.with_arcs
@@ -33,7 +34,7 @@ def build_objective(structure: Structure, tables: Tables) -> Objective:
     return objective
 
 
-def _add_plain_costs(structure: Structure, objective: Objective, job: int) -> None:
+def _add_plain_costs(structure: ShopModel, objective: Objective, job: int) -> None:
     model, costs, grid = structure.model, structure.costs, structure.grid
     end, latest = structure.job_ends[job], max(int(structure.latest[structure.shop.last[job]]), 0)
     present = conditions(structure.present[job])
@@ -61,20 +62,20 @@ def _add_plain_costs(structure: Structure, objective: Objective, job: int) -> No
         objective.add(weight, ends_after(structure, end, last, present))
 
 
-def _overdue_from(structure: Structure, job: int) -> int:
+def _overdue_from(structure: ShopModel, job: int) -> int:
     """Tardiness is at least the ticks past this one."""
     due, slack, grid = structure.costs.due[job], structure.costs.due_slack[job], structure.grid
     return int(max(grid.up(due), grid.down(due + slack)))
 
 
-def ends_after(structure: Structure, end: Any, tick: int, present: Sequence[Any] = ()) -> Any:
+def ends_after(structure: ShopModel, end: Any, tick: int, present: Sequence[Any] = ()) -> Any:
     after = structure.model.new_bool_var("")
     structure.model.add(end > tick).only_enforce_if(after)
     structure.model.add(end <= tick).only_enforce_if([~after, *present])
     return after
 
 
-def _add_table(structure: Structure, job: int, pieces: list[Piece], most: int) -> Any:
+def _add_table(structure: ShopModel, job: int, pieces: list[Piece], most: int) -> Any:
     """A line that stays under the whole curve needs no switch, so convex parts stay linear."""
     model, end, present = (
         structure.model,
@@ -101,7 +102,7 @@ def _add_table(structure: Structure, job: int, pieces: list[Piece], most: int) -
     return cost
 
 
-def _add_makespan(structure: Structure, objective: Objective, weight: float) -> None:
+def _add_makespan(structure: ShopModel, objective: Objective, weight: float) -> None:
     model, shop = structure.model, structure.shop
     latest = max(int(structure.latest.max()), 0)
     makespan = model.new_int_var(0, latest, "")
@@ -115,7 +116,7 @@ def _add_makespan(structure: Structure, objective: Objective, weight: float) -> 
             model.add(load <= makespan)
 
 
-def _add_max_tardiness(structure: Structure, objective: Objective, weight: float) -> None:
+def _add_max_tardiness(structure: ShopModel, objective: Objective, weight: float) -> None:
     model, costs, grid = structure.model, structure.costs, structure.grid
     jobs = np.flatnonzero((costs.job_weight > 0) & (costs.due < structure.latest.max() * grid.tick))
     if not len(jobs):
@@ -131,13 +132,13 @@ def _add_max_tardiness(structure: Structure, objective: Objective, weight: float
     objective.add(weight * step * grid.tick, worst, most)
 
 
-def _add_setups(structure: Structure, objective: Objective, weight: float) -> None:
+def _add_setups(structure: ShopModel, objective: Objective, weight: float) -> None:
     for arc in structure.arcs:
         if arc.after != EMPTY:
             objective.add(weight * structure.shop.setups[structure.setup_index(arc)], arc.literal)
 
 
-def _add_moves(structure: Structure, objective: Objective, weight: float) -> None:
+def _add_moves(structure: ShopModel, objective: Objective, weight: float) -> None:
     model = structure.model
     for operation, (machine, start) in structure.shop.previous.items():
         moved = model.new_bool_var("")

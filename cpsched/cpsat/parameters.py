@@ -81,7 +81,7 @@ def tune_for_dedicated_shop(parameters: Any, has_job_costs: bool, has_tables: bo
 
     `also_bump_variables_in_conflict_reasons` would too, but it proves false optima in 9.15.
     """
-    # Sound only because `Structure` gives no interval of length 0 to a no-overlap constraint.
+    # Sound only because `ShopModel` gives no interval of length 0 to a no-overlap constraint.
     parameters.use_strong_propagation_in_disjunctive = has_job_costs
     parameters.new_linear_propagation = has_tables  # faster only with tables
     parameters.use_sat_inprocessing = False

@@ -10,7 +10,8 @@ from typing import Any
 from scipy import special
 
 from cpsched.cpsat.linear import Objective, add_at_least_zero
-from cpsched.cpsat.structure import EMPTY, Structure
+from cpsched.cpsat.model.machines import EMPTY
+from cpsched.cpsat.model.shop_model import ShopModel
 from cpsched.cpsat.tables import Tables
 from cpsched.problem.distributions import normal_density, normal_excess
 from cpsched.problem.terms import RISKY_FROM, RISKY_TO, Measure
@@ -18,7 +19,7 @@ from cpsched.problem.terms import RISKY_FROM, RISKY_TO, Measure
 _SD_STEPS = 30_000
 
 
-def add_variance_costs(structure: Structure, tables: Tables, objective: Objective) -> None:
+def add_variance_costs(structure: ShopModel, tables: Tables, objective: Objective) -> None:
     model, shop, costs = structure.model, structure.shop, structure.costs
     widest = costs.most_variance(math.inf) + costs.due_variance.max()
     sd_unit = math.sqrt(widest) / _SD_STEPS
@@ -43,7 +44,7 @@ def add_variance_costs(structure: Structure, tables: Tables, objective: Objectiv
 class _JobRisk:
     """The true sd lies between `sd` and `sd + padding` units, as each variance is rounded down."""
 
-    def __init__(self, structure: Structure, job: int, variance: Any, sd_unit: float) -> None:
+    def __init__(self, structure: ShopModel, job: int, variance: Any, sd_unit: float) -> None:
         self.model, self.costs, self.grid = structure.model, structure.costs, structure.grid
         self.job, self.variance, self.sd_unit = job, variance, sd_unit
         self.end, self.latest = structure.ends[job], max(int(structure.latest[job]), 0)

@@ -68,6 +68,16 @@ def _addends(step: Step) -> list[tuple[Distribution, int]]:
     return [(step.setup, 1), *lattice.addends(step.length)]
 
 
+def _may_pause(run: Run, chain: list[int]) -> bool:
+    """Unless all is open until far past the chain's end, even if one time is as long as can be."""
+    steps = [run.steps[index] for index in chain]
+    times = [pair for step in steps for pair in _addends(step)]
+    spread = math.sqrt(sum(draws * time.variance for time, draws in times))
+    tail = max(float(time.quantile(np.array(1 - lattice.NEGLIGIBLE))) for time, _ in times)
+    until = steps[-1].entry.end + _REACH * spread + tail
+    return not all(run.is_open(step, 0.0, until) for step in steps)
+
+
 class _Chain:
     def __init__(self, run: Run, chain: list[int], most_points: float) -> None:
         self.run, self.chain, self.problem = run, chain, run.problem
@@ -200,13 +210,15 @@ def convolved_jobs(run: Run, wanted: set[int]) -> dict[int, Convolved]:
     """Those of the wanted jobs that convolution gives precisely enough."""
     problem: Problem = run.problem
     most_points, found = min(_MOST_POINTS, _MOST_WORK / max(len(run.steps), 1)), {}
-    for chain in () if problem.pauses or problem.legacy or most_points < 2**13 else _chains(run):
+    for chain in () if problem.legacy or most_points < 2**13 else _chains(run):
         while chain and not (
             run.steps[chain[-1]].ends_job and run.steps[chain[-1]].job_index in wanted
         ):
             chain.pop()
         with contextlib.suppress(lattice.TooManyPointsError):
-            for step, total in (own := _Chain(run, chain, most_points)).sums() if chain else ():
+            if not chain or (problem.pauses and _may_pause(run, chain)):
+                continue
+            for step, total in (own := _Chain(run, chain, most_points)).sums():
                 is_wanted = step.ends_job and step.job_index in wanted
                 if is_wanted and (figures := own.figures(step, total)):
                     found[step.job_index] = figures

@@ -87,6 +87,7 @@ def evaluate(
     samples: int | None = None,
     with_jobs: bool = True,
     deadline: float = math.inf,
+    ignores_remote: bool = True,
 ) -> Evaluation:
     """Check and value a schedule. By default a simulation runs until it is precise to 0.3 %.
 
@@ -96,7 +97,10 @@ def evaluate(
     moved, steps, violations = checked_steps(problem, schedule)
     if violations:
         return Evaluation(violations)
-    valuation, origin = Valuation(moved, steps, seed), origin_between(problem, moved)
+    valuation, origin = (
+        Valuation(moved, steps, seed, ignores_remote=ignores_remote),
+        origin_between(problem, moved),
+    )
     promised = [i for i in valuation.last_steps if problem.jobs[i].service_level is not None]
     uncertain_promise = any(Measure.TARDY not in valuation.exact_jobs[i] for i in promised)
     details_need_samples = with_jobs and (

@@ -62,6 +62,12 @@ class Run:
                 for giver, taker in hand_overs(problem, steps, users, units):
                     yield taker, Wait(giver)
 
+    def is_open(self, step: Step, since: float, until: float) -> bool:
+        """Whether the step's hours have no break in between."""
+        hours = self.hours.of(step.way, True)
+        window = max(int(np.searchsorted(hours.opens, since, "right")) - 1, 0)
+        return bool(hours.opens[window] <= since and until <= hours.closes[window])
+
     def sources(self, index: int) -> list[int]:
         return [wait.source for wait in (self.machine[index], *self.others[index]) if wait]
 

@@ -71,12 +71,17 @@ class Valuation:
     """What is known about one feasible schedule. `simulate_block` fills in what is not exact."""
 
     def __init__(
-        self, problem: Problem, steps: list[Step], seed: int, convolves: bool = True
+        self,
+        problem: Problem,
+        steps: list[Step],
+        seed: int,
+        convolves: bool = True,
+        ignores_remote: bool = True,
     ) -> None:
         self.problem, self.steps, self.seed = problem, steps, seed
         # These are by job, for the jobs that are in the schedule.
         self.last_steps = dict(sorted((s.job_index, s) for s in steps if s.ends_job))
-        self._sums = completion_sums(self.run) if problem.random_times else {}
+        self._sums = completion_sums(self.run, ignores_remote) if problem.random_times else {}
         for index, step in self.last_steps.items() if not problem.random_times else ():
             self._sums[index] = at_time(step.entry.end)
         self.laws = {
@@ -85,6 +90,7 @@ class Valuation:
             else total and total.law()
             for index, total in self._sums.items()
         }
+        convolves &= ignores_remote or not problem.pauses
         open_jobs = {index for index, law in self.laws.items() if law is None and convolves}
         self.convolved = convolved_jobs(self.run, open_jobs) if open_jobs else {}
         self.objective_samples = Average()

@@ -1,1 +1,1 @@
-"""A problem as arrays and cost curves, shared by CP-SAT, the heuristics and the bounds."""
+"""The problem as arrays: the shop, its costs, its structure, the decoder and the sampler."""

@@ -15,10 +15,10 @@ from cpsched.evaluation.closed_form import sum_family
 from cpsched.evaluation.lateness import Completion, first_time, tardiness_moments
 from cpsched.instance.horizon import horizon
 from cpsched.instance.network import network_of
-from cpsched.instance.options import options_of
 from cpsched.instance.shop import Plan, Shop
 from cpsched.problem.data import CompletionNoise
 from cpsched.problem.distributions import Fixed, Floats, Moments, Normal, normal_excess
+from cpsched.problem.features import INDEPENDENT_JOBS
 from cpsched.problem.rules.precedences import required_jobs
 from cpsched.problem.terms import (
     DUE_DATE_MEASURES,
@@ -51,7 +51,7 @@ class Costs:
         self.due_from = np.where(self.has_window, [job.due_from or 0.0 for job in jobs], self.due)
         self.linear, self.constant = np.zeros(len(jobs)), expected_floor(problem)
         # What leaving a job out adds to the constant, which takes the job to be in.
-        required = required_jobs(problem) if shop.is_plant else problem.job_index
+        required = required_jobs(problem)
         self.dropped = np.array([math.inf if job.name in required else 0.0 for job in jobs])
         self.plain = {measure: np.zeros(len(jobs)) for measure in DUE_DATE_MEASURES}
         self.expected = {measure: np.zeros(len(jobs)) for measure in DUE_DATE_MEASURES}
@@ -89,7 +89,7 @@ class Costs:
         shop, problem = self.shop, self.shop.problem
         families = {sum_family(time) for time in problem.random_times}
         self._normal = (
-            not shop.is_plant
+            shop.features <= INDEPENDENT_JOBS
             and families == {"normal"}
             and all(
                 job.due is None or job.due.variance == 0 or isinstance(job.due, Normal)
@@ -103,9 +103,8 @@ class Costs:
             return Regime.SIMULATED
         if not self.laws_matter:
             return Regime.PLANNED
-        never_waits = shop.single_stage and not (
-            shop.is_plant or shop.release.any() or shop.has_history or waits_for_plan(problem)
-        )
+        waits = shop.release.any() or shop.has_history or waits_for_plan(problem)
+        never_waits = shop.single_stage and shop.features <= INDEPENDENT_JOBS and not waits
         if shop.machine_count == 1:
             expected -= {Measure.MAKESPAN}
         if not never_waits or expected & {Measure.MAKESPAN, Measure.MAX_TARDINESS}:
@@ -207,7 +206,8 @@ class Costs:
     def most_variance(self, time: Any) -> Any:
         """No chain of operations and setups whose means add up to `time` has more variance."""
         _, times, totals, free = self._variance_envelope
-        free = totals[-1] if self.shop.is_plant else free  # lags can make any chain short
+        if not self.features <= INDEPENDENT_JOBS:  # lags can make any chain short
+            free = totals[-1]
         if self.shop.problem.factors:  # the times may all vary together
             free = np.sqrt(np.diff(totals)).sum() ** 2
         return np.maximum(np.interp(time, times, totals), free)
@@ -356,6 +356,13 @@ class Costs:
         return np.asarray(self.unit_credit[:, None] * self.shop.last_run)
 
     @cached_property
+    def option_credits(self) -> Floats:
+        """The same by option; 0 for an operation that cannot end its job."""
+        shop, operation = self.shop, self.shop.modes.operation
+        rates = self.unit_credit[shop.job_of] * shop.may_end_job
+        return np.asarray(rates[operation] * shop.modes.by_option("run"))
+
+    @cached_property
     def optional(self) -> Any:
         return np.isfinite(self.dropped)
 
@@ -380,9 +387,7 @@ class Costs:
         shop, accepted = self.shop, self.shop.accepted(plan)
         jobs = np.flatnonzero(accepted)
         final = shop.final_operations(plan)[jobs]
-        ends, credits = shop.ends(plan)[final], self.credits[jobs, plan.machine[final]]
-        if plan.option is not None:
-            credits = self.unit_credit[jobs] * options_of(shop).run[plan.option[final]]
+        ends, credits = plan.end[final], self.option_credits[plan.option[final]]
         moved = sum(
             plan.machine[index] != machine
             or abs(plan.start[index] - start) > shop.tolerance.at(start)

@@ -42,8 +42,7 @@ def tick_domains(costs: Costs, grid: Grid, latest: Floats) -> tuple[Ints, Ints]:
     shortest, earliest = grid.down(shop.shortest), grid.down(shop.release)
     end = grid.down(latest)[shop.job_of]
     follows = np.flatnonzero((np.diff(shop.job_of) == 0) & ~shop.any_order[shop.job_of[1:]])
-    if shop.is_plant:
-        earliest = np.maximum(earliest, grid.down(network_of(shop).heads) * ~shop.started)
+    earliest = np.maximum(earliest, grid.down(network_of(shop).heads) * ~shop.started)
     for index in follows:
         earliest[index + 1] = max(earliest[index + 1], earliest[index] + shortest[index])
     for index in follows[::-1]:
@@ -55,7 +54,7 @@ def first_ends(costs: Costs, grid: Grid, earliest: Ints) -> Ints:
     """No job that is in the plan ends at an earlier tick."""
     shop = costs.shop
     ends: Ints = earliest[shop.last] + grid.down(shop.shortest[shop.last])
-    if shop.is_plant and grid.exact:
+    if grid.exact:
         return np.maximum(ends, grid.down(network_of(shop).completions))  # type: ignore[no-any-return]
     return ends
 

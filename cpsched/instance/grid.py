@@ -14,10 +14,9 @@ from typing import Any
 import numpy as np
 
 from cpsched.instance.costs import Costs
-from cpsched.instance.options import options_of
 from cpsched.instance.shop import Shop
 from cpsched.problem.distributions import Floats
-from cpsched.problem.open_time import plant_times
+from cpsched.problem.open_time import rule_times
 from cpsched.problem.terms import Measure
 
 NEVER = 2**60
@@ -46,12 +45,14 @@ def common_unit(values: Iterable[float]) -> float | None:
 
 def time_unit(costs: Costs, with_due_dates: bool = False) -> float | None:
     shop = costs.shop
-    times = [shop.duration[shop.eligible], shop.setups.ravel(), shop.release]
-    times += [np.ravel(windows) for windows in shop.windows]
+    times = [
+        shop.modes.length,
+        shop.setups.ravel(),
+        shop.release,
+        np.array(rule_times(shop.problem)),
+    ]
     times.append(np.array([t for shift in shop.problem.shifts for t in (shift.start, shift.end)]))
     times.append(np.array([start for _, start in shop.previous.values()]))
-    if shop.is_plant:
-        times += [options_of(shop).length, np.array(plant_times(shop.problem))]
     if with_due_dates or costs.may_wait:
         times.append(costs.due_from[costs.plain[Measure.EARLINESS] > 0])
         priced = np.any([weights > 0 for weights in costs.plain.values()], axis=0)
@@ -129,7 +130,5 @@ def objective_step(costs: Costs) -> float | None:
     rates.append(np.array([overall[Measure.MAKESPAN], overall[Measure.SETUP]]))
     amounts = [costs.plain[Measure.TARDY], costs.credits.ravel(), np.concatenate(rates) * unit]
     amounts += [np.array([costs.constant, overall[Measure.MOVED]]), costs.dropped]
-    if costs.shop.is_plant:
-        options = options_of(costs.shop)
-        amounts.append(costs.unit_credit[costs.shop.job_of[options.operation]] * options.run)
+    amounts.append(costs.option_credits)
     return common_unit(np.unique(np.concatenate(amounts)).tolist())

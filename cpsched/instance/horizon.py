@@ -1,7 +1,7 @@
 """The horizon: why a model may ignore all schedules that end after some time.
 
 **The argument.** Call a time *quiet* if from then on nothing is released, nothing opens, no
-capacity rises, no work that has started still runs, and no cost falls with time. Take a best
+capacity rises, and no cost falls with time. Take a best
 schedule. If after the quiet time there is a stretch in which nothing works, sets up or waits out a
 least lag, move all that follows forward by that stretch. Every start and end keeps its place among
 the others, so machines, resources, blocking and stocks are as they were. Least lags hold, since
@@ -17,7 +17,7 @@ relaxed problem is quiet from the cut on. So its bounds are true for any cut, an
 ends by the cut is a true schedule. If the model also uses earliest times that were worked out on
 the true calendars, these act as releases, and the quiet time must not be before them.
 
-**Users' constraints** can be anything, so `cpsat/custom/reach.py` checks that the move keeps them.
+**Users' constraints** can be anything, so `constraints/reach.py` checks that the move keeps them.
 Where that is not shown, all that is known of a later schedule is `domains.cost_beyond`.
 
 docs/architecture.md lists the places that rest on this. The checker and the plain model each derive
@@ -43,17 +43,12 @@ def quiet_time(shop: Shop) -> float:
     times += [holder.down[-1][1] for holder in holders if holder.down]
     times += [shift.start for shift in problem.shifts]
     times += [start for _, start in shop.previous.values()]
-    if shop.is_plant:  # else what is left of started work is counted with all other work
-        times += (shop.release + shop.shortest)[shop.started].tolist()
     return max(times)
 
 
 def horizon(shop: Shop, quiet: float = 0.0) -> float:
     """Some optimum ends by then, if no cost falls and no timetable closes after `quiet`."""
-    if shop.is_plant:
-        work = shop.problem.serial_time
-    else:
-        work = float((shop.longest + shop.longest_setup).sum())
+    work = float((shop.longest + shop.longest_setup).sum()) + shop.problem.total_lag
     return max(quiet_time(shop), quiet) + work
 
 

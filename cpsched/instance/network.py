@@ -14,6 +14,7 @@ from cpsched.problem.distributions import Floats
 from cpsched.problem.rules.precedences import Event, events_in_order, links
 from cpsched.runtime.shared import as_views
 
+_NETWORK_RULES = {"precedences", "least waits", "any order"}
 Arcs = dict[Event, list[tuple[Event, float]]]
 
 
@@ -88,7 +89,9 @@ def _backward(
 
 def network_of(shop: Shop) -> Network:
     if Network not in shop.memo:
-        shop.memo[Network] = _network(shop) if shop.is_plant else _routes_alone(shop)
+        # Plain routes need only running totals, which is a hundred times quicker.
+        is_plain = not (shop.problem.has_calendars or shop.features & _NETWORK_RULES)
+        shop.memo[Network] = _routes_alone(shop) if is_plain else _network(shop)
     network: Network = shop.memo[Network]
     return network
 

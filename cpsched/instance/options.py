@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from cpsched.instance.shop import Ints, Plan, Shop
 from cpsched.problem.data import Mode
 from cpsched.problem.distributions import Floats
-from cpsched.problem.length import NO_TIME
 from cpsched.problem.open_time import OpenTime, Steps
 from cpsched.problem.windows import ALWAYS
 
@@ -32,14 +32,13 @@ class Options:
         self.machine_calendar = np.array(
             [*(self._calendar(self._hours.of_machine(name)) for name in names), 0], np.int64
         )
-        if shop.is_plant:
-            self._list_ways()
-        else:
-            self._list_machines(names)
+        self.operation, self.machine, _, self.length, _ = shop.modes
         self.first: Ints = np.searchsorted(self.operation, np.arange(shop.size + 1))
+        self.calendar, self.demand = np.zeros((2, len(self.length)), np.int32)
+        if problem.has_calendars or self.renewables:
+            self._read_hours_and_demands()
         history = shop.started[self.operation]
         self._held = [(k, int(self.demand[k])) for k in np.flatnonzero(history).tolist()]
-        self.length[history] = shop.duration[self.operation[history], self.machine[history]]
         self.calendar[history] = self.demand[history] = 0
         self.demands = list(self._demands)
 
@@ -55,27 +54,17 @@ class Options:
         number = self._demands.setdefault(tuple(demand) * lasts, len(self._demands))
         return self._calendar(self._hours.of(way, lasts)), number
 
-    def _list_machines(self, names: list[str]) -> None:
-        self.operation, self.machine = (part.copy() for part in np.nonzero(self.shop.eligible))
-        self.length: Floats = self.shop.duration[self.shop.eligible]
-        ways = [Mode(name, NO_TIME) for name in names]
-        table = [[self._hours_and_demand(way, lasts) for way in ways] for lasts in (False, True)]
-        chosen = np.array(table, np.int32)[(self.length > 0).astype(np.int8), self.machine]
-        self.calendar, self.demand = chosen.T.copy()
-
-    def _list_ways(self) -> None:
-        shop, problem = self.shop, self.shop.problem
-        self.ways: list[Mode] = []
-        self.lengths, rows = [], []
-        for index, step in enumerate(problem.operations()):
-            for _, way in step.ways():
-                self.ways.append(way)
-                self.lengths.append(problem.length(problem.jobs[shop.job_of[index]], step, way))
-                lasts = self.lengths[-1].mean > 0
-                rows.append((index, shop.column(way.machine), *self._hours_and_demand(way, lasts)))
-        self.operation, self.machine, calendar, demand = np.array(rows, np.int64).T.copy()
-        self.calendar, self.demand = calendar.astype(np.int32), demand.astype(np.int32)
-        self.length = np.array([length.mean for length in self.lengths])
+    def _read_hours_and_demands(self) -> None:
+        known: dict[object, Any] = {}
+        for index, step in enumerate(self.shop.problem.operations()):
+            own = slice(self.first[index], self.first[index + 1])
+            lasts = self.length[own] > 0
+            if (
+                key := (step.machines, step.needs, step.modes, step.mode, lasts.tobytes())
+            ) not in known:
+                pairs = zip(step.ways(), lasts.tolist(), strict=True)
+                known[key] = np.array([self._hours_and_demand(way, x) for (_, way), x in pairs]).T
+            self.calendar[own], self.demand[own] = known[key]
 
     def of(self, operation: int) -> range:
         return range(self.first[operation], self.first[operation + 1])
@@ -88,9 +77,6 @@ class Options:
         chosen[self.operation[matching]] = matching
         return chosen
 
-    def chosen(self, plan: Plan) -> Ints:
-        return self.on_machines(plan.machine) if plan.option is None else plan.option
-
     def plan(self, order: Ints, option: Ints, start: Floats, end: Floats) -> Plan:
         """Operations that are not in `order` are left out, and their times count as 0."""
         present = np.zeros(self.shop.size, bool)
@@ -101,14 +87,15 @@ class Options:
     @cached_property
     def run(self) -> Floats:
         """The part of each length in which units leave one after another."""
-        return np.array([length.run for length in self.lengths])
+        return self.shop.modes.by_option("run")
 
     @cached_property
     def stocks(self) -> tuple[Floats, Floats]:
         """What each option uses of each stock, and what history has left of each."""
         stocks = [r for r in self.shop.problem.resources if r.stock is not None]
         uses = np.zeros((len(self.length), len(stocks)))
-        for option, way in enumerate(self.ways if stocks and self.shop.is_plant else ()):
+        ways = (way for step in self.shop.problem.operations() for _, way in step.ways())
+        for option, way in enumerate(ways if stocks else ()):
             needs = dict(way.needs)
             uses[option] = [needs.get(stock.name, 0.0) for stock in stocks]
         history = self.shop.started[self.operation]

@@ -5,7 +5,6 @@ from functools import cache
 
 import numpy as np
 
-from cpsched.instance.options import options_of
 from cpsched.instance.shop import Ints, Shop
 from cpsched.problem.distributions import Distribution, Floats
 from cpsched.problem.length import NO_TIME, Length
@@ -30,30 +29,6 @@ def stratified_lengths(
         yield length.disturbed(
             work + np.maximum(stratified(length.fixed, rng, size), 0.0), shared, rng
         )
-
-
-def duration_rows(shop: Shop) -> tuple[list[Length], Ints]:
-    """The distinct lengths of each operation, and their rows by operation and machine.
-
-    A plant has them by option, in one column.
-    """
-    problem = shop.problem
-    if shop.is_plant:
-        options, known = options_of(shop), dict[tuple[int, Length], int]()
-        keys = zip(options.operation.tolist(), options.lengths, strict=True)
-        column = np.array([[known.setdefault(key, len(known))] for key in keys], np.int64)
-        return [length for _, length in known], column
-    lengths: list[Length] = []
-    rows = np.zeros(shop.duration.shape, np.int64)
-    for index, operation in enumerate(problem.operations()):
-        draws = problem.jobs[shop.job_of[index]].draws(operation)
-        distinct = {
-            time: len(lengths) + k for k, time in enumerate(dict.fromkeys(operation.durations))
-        }
-        lengths += [Length(time, draws, operation.fixed) for time in distinct]
-        machines = [problem.machine_index[name] for name in operation.machines]
-        rows[index, machines] = [distinct[time] for time in operation.durations]
-    return lengths, rows
 
 
 def setup_rows(shop: Shop) -> tuple[list[Distribution], Ints]:

@@ -3,19 +3,21 @@
 import itertools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cpsched.instance.modes import list_modes
 from cpsched.problem import limits
 from cpsched.problem.cost_scale import CostScale, in_cost_unit
-from cpsched.problem.data import Job, Operation, Problem
+from cpsched.problem.data import Problem
 from cpsched.problem.distributions import Distribution, Floats
 from cpsched.problem.errors import InputError
-from cpsched.problem.features import FORMAT_1, used_by
-from cpsched.problem.open_time import end_of_started, hours_of
+from cpsched.problem.features import used_by
+from cpsched.problem.open_time import hours_of
 from cpsched.problem.origin import from_origin
 from cpsched.problem.schedule import Entry, Schedule, in_mode
 from cpsched.problem.windows import ALWAYS, Window, merge_windows
@@ -26,37 +28,32 @@ Ints = NDArray[np.int64]
 class Plan(NamedTuple):
     """A schedule as arrays. `order` lists the operations so that jobs and machines run forward.
 
-    A plant's plan also has each operation's option and end. Rejected jobs are not in its order.
+    A job that is left out is not in the order, and its operations have the option -1.
     """
 
     order: Ints
     machine: Ints
     start: Floats
-    option: Ints | None = None
-    end: Floats | None = None
+    option: Ints
+    end: Floats
 
 
 class Shop:
     """`problem` is the `stated` one with times from the origin, and costs in their own unit.
 
-    A plant is a shop with rules beyond format 1. If some operation can do without a machine, the
-    arrays have one more column for that. Of several modes on a machine they have the shortest.
+    If some operation can do without a machine, the tables by machine have one more column for
+    that. Of several modes on a machine they have the shortest.
     """
 
-    def __init__(self, problem: Problem, as_plant: bool = False, until: float = 0.0) -> None:
+    def __init__(self, problem: Problem, until: float = 0.0) -> None:
         """Timetables are written out past `until`, and past any good plan."""
         self.stated, self.origin, self.cost_unit, self._offset = problem, 0.0, 1.0, 0.0
         if problem.origin is None:
             scale = CostScale(moved := from_origin(problem))
-            self.origin, self.cost_unit, self._offset = (
-                moved.origin or 0.0,
-                scale.unit,
-                scale.offset,
-            )
-            problem = in_cost_unit(moved, scale.unit)
+            self.origin, self.cost_unit = moved.origin or 0.0, scale.unit
+            self._offset, problem = scale.offset, in_cost_unit(moved, scale.unit)
         self.problem, self.tolerance = problem, problem.tolerance
         self.features, self.hours = used_by(problem), hours_of(problem, until)
-        self.is_plant = as_plant or bool(self.features - FORMAT_1)
         self.memo: dict[object, Any] = {}  # for what other modules derive from it
         jobs = problem.jobs
         lengths = [len(job.operations) for job in jobs]
@@ -67,8 +64,15 @@ class Shop:
         self.job_of: Ints = np.repeat(np.arange(len(jobs), dtype=np.int64), lengths)
         self.windows = [ALWAYS if m.available is None else m.available for m in problem.machines]
         self.any_order = np.array([job.any_order for job in jobs])
-        self._read_operations()
+        self._read_history()
+        self._read_modes()
         self._read_setups()
+
+    def variant(self, problem: Problem) -> "Shop":
+        """Of a problem that was made from `self.problem`, and so has its origin and its unit."""
+        shop = Shop(problem)
+        shop.origin, shop.cost_unit, shop._offset = self.origin, self.cost_unit, self._offset
+        return shop
 
     def stated_cost(self, cost: float) -> float:
         return float(cost * self.cost_unit + self._offset)
@@ -79,60 +83,37 @@ class Shop:
     def column(self, machine: str | None) -> int:
         return self.machine_count if machine is None else self.problem.machine_index[machine]
 
-    def _read_operations(self) -> None:
-        problem = self.problem
+    def _read_history(self) -> None:
+        problem, steps = self.problem, list(self.problem.operations())
+        starts = np.array([step.started for step in steps], float)
+        releases = np.array([max(job.release, problem.now) for job in problem.jobs], float)
+        self.started = ~np.isnan(starts)
+        self.release: Floats = np.where(self.started, starts, releases[self.job_of])
+        self.previous = {
+            index: (self.column(step.previous[0]), step.previous[1])
+            for index, step in enumerate(steps)
+            if step.previous and problem.objective.get("moved_operations")
+        }
+
+    def _read_modes(self) -> None:
         _check_cells(self.size * self.machine_count, "operations x machines")
+        self.modes = modes = list_modes(self.problem)
         shape = self.size, self.machine_count + ("no machine" in self.features)
         self.duration, self.variance = np.full(shape, math.inf), np.zeros(shape)
+        np.minimum.at(self.duration, (modes.operation, modes.machine), modes.length)
+        np.maximum.at(self.variance, (modes.operation, modes.machine), modes.by_option("variance"))
         # The most time in which a job's units leave one after another, by its last machine.
         self.last_run = np.zeros((self.job_count, shape[1]))
-        self.release = np.zeros(self.size)
-        self.started = np.zeros(self.size, bool)
-        self.previous: dict[int, tuple[int, float]] = {}
-        columns: dict[tuple[str, ...], Ints] = {}
-        for index, operation in enumerate(problem.operations()):
-            job = problem.jobs[self.job_of[index]]
-            if self.is_plant:
-                self._read_ways(index, job, operation)
-            else:
-                if operation.machines not in columns:
-                    columns[operation.machines] = np.array(
-                        list(map(self.column, operation.machines))
-                    )
-                where, draws, fixed = (
-                    columns[operation.machines],
-                    job.draws(operation),
-                    operation.fixed,
-                )
-                runs = np.array([draws * time.mean for time in operation.durations])
-                self.duration[index, where] = runs + fixed.mean
-                self.variance[index, where] = [
-                    draws * t.variance + fixed.variance for t in operation.durations
-                ]
-                if index == self.last[self.job_of[index]]:
-                    self.last_run[self.job_of[index], where] = runs
-            self.release[index] = max(job.release, problem.now)
-            if operation.started is not None:
-                self.release[index], self.started[index] = operation.started, True
-            if operation.previous and problem.objective.get("moved_operations"):
-                machine, start = operation.previous
-                self.previous[index] = self.column(machine), start
+        final = self.may_end_job[modes.operation]
+        places = self.job_of[modes.operation[final]], modes.machine[final]
+        np.maximum.at(self.last_run, places, modes.by_option("run")[final])
         self._trim_history()
+        history = self.started[modes.operation]
+        modes.length[history] = self.duration[modes.operation[history], modes.machine[history]]
         self.eligible = np.isfinite(self.duration)
         self.shortest: Floats = self.duration.min(axis=1)
-        self.longest: Floats = np.where(self.eligible, self.duration, 0.0).max(axis=1)
-
-    def _read_ways(self, index: int, job: Job, operation: Operation) -> None:
-        runs = self.last_run[self.job_of[index]]
-        for _, way in operation.ways():
-            length, column = self.problem.length(job, operation, way), self.column(way.machine)
-            time, start = length.mean, operation.started
-            if start is not None and self.problem.pauses:
-                time = float(end_of_started(self.problem, way, start, time)) - start
-            self.duration[index, column] = min(self.duration[index, column], time)
-            self.variance[index, column] = max(self.variance[index, column], length.variance)
-            if job.any_order or index == self.last[self.job_of[index]]:
-                runs[column] = max(runs[column], length.run)
+        self.longest: Floats = np.zeros(self.size)
+        np.maximum.at(self.longest, modes.operation, modes.length)
 
     def _trim_history(self) -> None:
         """Recorded times may overlap within the tolerance. The methods need them not to."""
@@ -186,6 +167,22 @@ class Shop:
         return self.size == self.job_count
 
     @cached_property
+    def may_end_job(self) -> NDArray[np.bool_]:
+        return np.asarray(self.any_order[self.job_of] | np.isin(np.arange(self.size), self.last))
+
+    @cached_property
+    def ready(self) -> Floats:
+        """Releases with the past in them: an operation that takes time waits for the started work
+        of its job and of its machines. A search that keeps these times can ignore what has started.
+        """
+        ends = np.where(self.started, self.release + self.shortest, 0.0)
+        free = np.where(self.eligible, ends[:, None], 0.0).max(axis=0)
+        free[self.machine_count :] = 0.0
+        machines = np.where(self.eligible, free, math.inf).min(axis=1)
+        jobs = np.maximum.reduceat(ends, self.first[:-1])[self.job_of]
+        return np.where(self.started, self.release, np.max([self.release, machines, jobs], axis=0))
+
+    @cached_property
     def dedicated(self) -> bool:
         """Whether every operation has only one machine."""
         return bool((self.eligible.sum(axis=1) == 1).all())
@@ -210,11 +207,11 @@ class Shop:
             len(set(operation.durations)) > 1 and any(time.variance for time in operation.durations)
             for operation in self.problem.operations()
         )
-        if self.previous or unrelated or self.is_plant:
+        if self.previous or unrelated or "modes" in self.features:
             return [[machine] for machine in range(self.machine_count)]
         groups: dict[object, list[int]] = {}
-        for machine in range(self.machine_count):
-            key = self.duration[:, machine].tobytes(), self.windows[machine]
+        for machine, details in enumerate(self.problem.machines):
+            key = self.duration[:, machine].tobytes(), replace(details, name="")
             groups.setdefault((key, int(self.setup_group[machine])), []).append(machine)
         return list(groups.values())
 
@@ -270,7 +267,7 @@ class Shop:
     @cached_property
     def closing_times(self) -> Floats:
         """No job can end later, because its machines have closed or the shifts are over."""
-        if self.is_plant:
+        if self.features & {"pauses", "any order", "no machine"}:
             return np.full(self.job_count, math.inf)
         closes = np.array([windows[-1][1] if windows else 0.0 for windows in self.windows])
         closing = np.where(self.eligible[self.last], closes, 0.0).max(axis=1)
@@ -283,13 +280,8 @@ class Shop:
     def typical_duration(self) -> float:
         return float(self.shortest.mean()) or 1.0
 
-    def ends(self, plan: Plan) -> Floats:
-        if plan.end is not None:
-            return plan.end
-        return np.asarray(plan.start + self.duration[np.arange(self.size), plan.machine])
-
     def accepted(self, plan: Plan) -> NDArray[np.bool_]:
-        return np.ones(self.job_count, bool) if plan.option is None else plan.option[self.last] >= 0
+        return plan.option[self.last] >= 0
 
     def final_operations(self, plan: Plan) -> Ints:
         """The one that each job ends with."""
@@ -299,7 +291,7 @@ class Shop:
         return final
 
     def completions(self, plan: Plan) -> Floats:
-        return np.asarray(self.ends(plan)[self.final_operations(plan)])
+        return np.asarray(plan.end[self.final_operations(plan)])
 
     def sequences(self, plan: Plan) -> list[Ints]:
         machines = plan.machine[plan.order]
@@ -320,7 +312,7 @@ class Shop:
         return self.rows(plan, self.origin)
 
     def rows(self, plan: Plan, origin: float = 0.0) -> Schedule:
-        jobs, ends = self.problem.jobs, self.ends(plan)
+        jobs, ends = self.problem.jobs, plan.end
         names = [*(machine.name for machine in self.problem.machines), None]
         order = plan.order[np.argsort((plan.start + ends)[plan.order], kind="stable")]
         columns = self.job_of, np.arange(self.size) - self.first[self.job_of], plan.machine
@@ -329,16 +321,22 @@ class Shop:
             Entry(jobs[job].name, step, names[machine], start + origin, end + origin)
             for job, step, machine, start, end in rows
         )
-        if plan.option is None:
+        if "modes" not in self.features:
             return entries
-        modes = (self._ways[option][1] for option in plan.option[order])
+        modes = (self._mode_numbers[option] for option in plan.option[order])
         return tuple(map(in_mode, entries, modes))
 
     @cached_property
-    def _ways(self) -> list[tuple[int, int | None, str | None]]:
-        """A plant's options, as operation, mode and machine."""
-        steps = enumerate(self.problem.operations())
-        return [(index, mode, way.machine) for index, step in steps for mode, way in step.ways()]
+    def _mode_numbers(self) -> list[int | None]:
+        return [mode for step in self.problem.operations() for mode, _ in step.ways()]
+
+    def option_of(self, operation: int, entry: Entry) -> int | None:
+        """The option that has a row's machine and mode, if the operation has one."""
+        job = self.job_of[operation]
+        ways = self.problem.jobs[job].operations[operation - self.first[job]].ways()
+        first = int(np.searchsorted(self.modes.operation, operation))
+        fits = [(mode, way.machine) == (entry.mode, entry.machine) for mode, way in ways]
+        return first + fits.index(True) if any(fits) else None
 
     def plan(self, entries: list[Entry]) -> Plan:
         """The plan of a feasible schedule with entries in running order and from the origin."""
@@ -347,12 +345,8 @@ class Shop:
         machine, start, end = self.duration.argmin(axis=1), np.zeros(self.size), np.zeros(self.size)
         machine[order] = [self.column(entry.machine) for entry in entries]
         start[order], end[order] = [e.start for e in entries], [e.end for e in entries]
-        if not self.is_plant:
-            return Plan(order, machine, start)
-        numbers, option = {way: k for k, way in enumerate(self._ways)}, np.full(self.size, -1)
-        option[order] = [
-            numbers[i, e.mode, e.machine] for i, e in zip(order.tolist(), entries, strict=True)
-        ]
+        option = np.full(self.size, -1)
+        option[order] = list(map(self.option_of, order.tolist(), entries))
         return Plan(order, machine, start, option, end)
 
 

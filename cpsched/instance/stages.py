@@ -41,5 +41,8 @@ def moves_as_one(shop: Shop) -> bool:
 
 
 def plan_of_line(shop: Shop, jobs: Ints) -> Plan | None:
+    """Jobs that are under way stay in front."""
+    began = np.where(shop.started, shop.release, np.inf)[shop.first[:-1]]
+    jobs = jobs[np.argsort(began[jobs], kind="stable")]
     operations = np.arange(shop.size).reshape(shop.job_count, -1)[jobs].ravel()
     return settle(shop, operations, shop.duration.argmin(axis=1))

@@ -50,8 +50,6 @@ class Timeline:
         limits = arrays_of(self.shop).calendars.limit[options.calendar[schedule.option[order]]]
         if (schedule.end[order] > limits).any():
             return None
-        if not self.shop.is_plant:
-            return Plan(order, options.machine[schedule.option], schedule.start)
         return options.plan(order, schedule.option, schedule.start, schedule.end)
 
 
@@ -72,4 +70,4 @@ def settle_options(
 
 def retimed(shop: Shop, plan: Plan, wanted: Floats | None = None) -> Plan | None:
     """The plan's choices and order, with new times."""
-    return settle_options(shop, plan.order, options_of(shop).chosen(plan), wanted)
+    return settle_options(shop, plan.order, plan.option, wanted)

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cpsched.instance.sampling import duration_rows, setup_rows
+from cpsched.instance.sampling import setup_rows
 from cpsched.instance.shop import Plan, Shop
 from cpsched.policies import policy_kernels as policies
 from cpsched.policies.event_kernels import Future, Record, run_floor
 from cpsched.policies.replan_kernels import Agenda
 from cpsched.problem.distributions import Distribution, Floats
 from cpsched.problem.errors import InputError
-from cpsched.problem.features import FORMAT_1
+from cpsched.problem.features import INDEPENDENT_JOBS
 
 POLICIES = {
     "SPT": policies.SPT,
@@ -58,7 +58,7 @@ def new_scratch(jobs: int, stages: int) -> policies.Scratch:
 class DynamicShop:
     def __init__(self, shop: Shop) -> None:
         problem, self.shop = shop.problem, shop
-        if unknown := shop.features - FORMAT_1:
+        if unknown := shop.features - INDEPENDENT_JOBS:
             raise InputError(
                 f"dynamic dispatch does not take {', '.join(sorted(unknown))}; use solve"
             )
@@ -88,7 +88,11 @@ class DynamicShop:
             np.add.reduceat(shop.variance.max(axis=1), shop.first[:-1])
             / np.add.reduceat(shop.longest, shop.first[:-1]).clip(1e-12),
         )
-        self._durations, self._duration_row = duration_rows(shop)
+        self._durations, self._duration_row = (
+            shop.modes.laws,
+            np.zeros(shop.duration.shape, np.int64),
+        )
+        self._duration_row[shop.modes.operation, shop.modes.machine] = shop.modes.law
         self._setups, self._setup_row = setup_rows(shop)
         values = len(self._durations) + shop.job_count + len(self._setups) * 8
         self.block_size = int(np.clip(2_000_000 // values, 1, 500))

@@ -326,12 +326,17 @@ class Problem:
         """All work, setups and lags one after another, if nothing ever closed."""
         setup = max((setup.duration.mean for setup in self.setups), default=0.0)
         work = (
-            max(self.length(job, step, way).mean for _, way in step.ways()) + setup + step.min_wait
+            max(self.length(job, step, way).mean for _, way in step.ways()) + setup
             for job in self.jobs
             for step in job.operations
         )
+        return math.fsum([*work, self.total_lag])
+
+    @cached_property
+    def total_lag(self) -> float:
+        """The idle time that all least waits and lags can force."""
         lags = (max(p.min_lag, -(p.max_lag or 0.0), 0.0) for p in self.precedences)
-        return math.fsum([*work, *lags])
+        return math.fsum([*(step.min_wait for step in self.operations()), *lags])
 
     @cached_property
     def longest_duration(self) -> float:

@@ -96,14 +96,21 @@ SETUPS = frozenset({"setups", "a setup term"})
 CALENDARS = frozenset({"windows", "shifts"})
 HISTORY = frozenset({"started work", "a moved term"})
 EACH_JOB = JOB_TERMS | JOB_RULES | RANDOMNESS
-FORMAT_1 = (
-    EACH_JOB | MAXIMA | SETUPS | CALENDARS | HISTORY | {"routes", "machine choice", "releases"}
-)
+# Under these, jobs meet only on machines and in shifts, and an operation has one length on each
+# machine. A job's end is then at least a sum of independent times along a critical path.
+INDEPENDENT_JOBS = EACH_JOB | MAXIMA | SETUPS | CALENDARS | HISTORY
+INDEPENDENT_JOBS |= {"routes", "machine choice", "releases"}
 # Without these a problem only has more schedules, at the same costs.
 RESTRICTIONS = frozenset({"resources", "stocks", "precedences", "least waits", "greatest lags"})
 RESTRICTIONS |= {"blocking", "permutation"}
-PLANT = FORMAT_1 | RESTRICTIONS | {"no machine", "modes", "any order", "optional jobs"}
-PLANT |= {"due windows", "timetables", "stops", "pauses", "breakdowns", "factors", "a cvar term"}
+# Under these a machine still does one operation at a time, a job's operations do not overlap, and
+# each takes at least its length. The general bounds and the checker rest on that, so a rule that
+# loosens a problem must never be added here.
+DISJUNCTIVE = INDEPENDENT_JOBS | RESTRICTIONS | {"no machine", "modes", "any order"}
+DISJUNCTIVE |= {"optional jobs", "due windows", "timetables", "stops", "pauses"}
+DISJUNCTIVE |= {"breakdowns", "factors", "a cvar term"}
+# What the decoder and the CP-SAT model keep. A new rule goes here first.
+MODELLED = DISJUNCTIVE
 
 
 def used_by(problem: Problem) -> frozenset[str]:

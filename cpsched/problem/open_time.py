@@ -218,15 +218,15 @@ def week_of(problem: Problem) -> float:
     return _WEEK_SECONDS / UNIT_SECONDS[problem.calendar.unit] if problem.calendar else 0.0
 
 
-def plant_times(problem: Problem) -> list[float]:
-    """The lags, waits and hours that rules beyond format 1 add to a problem's times."""
+def rule_times(problem: Problem) -> list[float]:
+    """The lags, waits, openings and closings among a problem's times."""
     times = [
         time or 0.0 for step in problem.operations() for time in (step.min_wait, step.max_wait)
     ]
     times += [lag or 0.0 for p in problem.precedences for lag in (p.min_lag, p.max_lag)]
     holders = (*problem.machines, *problem.resources)
     times += [edge for h in holders for span in (*(h.available or ()), *h.down) for edge in span]
-    return [problem.now, *times, *_timetable_edges(problem)]
+    return [*times, *_timetable_edges(problem)]
 
 
 def _timetable_edges(problem: Problem) -> list[float]:

@@ -14,13 +14,12 @@ from cpsched.cpsat.parameters import Effort, default_solver
 from cpsched.cpsat.runner import OutOfTimeError, run
 from cpsched.evaluation.evaluator import evaluate
 from cpsched.instance.shop import Shop
-from cpsched.instance.timing import retimed, settle
+from cpsched.instance.timing import retimed
 from cpsched.problem.cost_scale import CostScale, in_cost_unit
 from cpsched.problem.data import Problem
 from cpsched.problem.origin import from_origin
 from cpsched.problem.schedule import Entry, Schedule, in_mode
 from cpsched.reference.costs import Breakpoints, Objective
-from cpsched.reference.plant import PlantRules, plain_rules
 from cpsched.reference.rules import Rules
 from cpsched.runtime.clock import Clock
 
@@ -48,12 +47,12 @@ def second_opinion(
         cap = (net - 2 * scale.rounding(net, floors.horizon)) / scale.unit
         least = net - 2 * scale.noise(net, floors.horizon) + scale.offset
     with contextlib.suppress(ValueError):
-        if not (brief or floors.facts.is_plant) and subset_bound(floors) >= cap:
+        if not brief and subset_bound(floors) >= cap:
             return Opinion("by recursion over all subsets of the jobs")
     breakpoints = Breakpoints()
     with contextlib.suppress(OutOfTimeError):
         while clock.running:
-            rules = plain_rules(floors, clock)
+            rules = Rules(floors, clock)
             rough = claimed < math.inf and bool(floors.curved or rules.slop)
             objective = Objective(rules, cap * (1 - _APPROXIMATE * rough), breakpoints)
             solver, known = default_solver(clock, effort), breakpoints.size
@@ -62,11 +61,7 @@ def second_opinion(
                 return Opinion("by a plain model" + ", to within 0.01 %" * rough)
             if status == cp_model.UNKNOWN:
                 break
-            schedule = (
-                _plant_schedule(problem, rules, solver)
-                if isinstance(rules, PlantRules)
-                else _schedule(problem, rules, solver)
-            )
+            schedule = _schedule(problem, rules, solver)
             if (
                 schedule is not None
                 and (judged := evaluate(problem, schedule, with_jobs=False)).feasible
@@ -81,24 +76,6 @@ def second_opinion(
 
 
 def _schedule(problem: Problem, rules: Rules, solver: cp_model.CpSolver) -> Schedule | None:
-    """The solution's orders, timed with the true numbers."""
-    starts, ends = (np.array(list(map(solver.value, t))) for t in (rules.starts, rules.ends))
-    machines = np.array([max(own, key=lambda m: solver.value(own[m])) for own in rules.runs])
-    pairs = [(before, after) for _, before, after, arc in rules.arcs if solver.value(arc)]
-    pairs += [(row - 1, row) for route in rules.facts.routes for row in route[1:]]
-    depth = np.zeros(len(starts) + 1, int)
-    for _ in range(np.unique(starts + ends, return_counts=True)[1].max()):
-        for before, after in pairs:  # operations of length 0 tie in time
-            if before >= 0 and starts[before] == ends[after]:
-                depth[after] = max(depth[after], depth[before] + 1)
-    order, shop = np.lexsort((depth[:-1], ends, starts)), Shop(problem)
-    plan = settle(shop, order, machines, starts * rules.tick if rules.floors.may_wait else None)
-    return plan and shop.schedule(plan)
-
-
-def _plant_schedule(
-    problem: Problem, rules: PlantRules, solver: cp_model.CpSolver
-) -> Schedule | None:
     """The solution as it is; on rounded times or past the cut, its order with the true numbers."""
     shop, entries = Shop(problem), []
     for job, route in zip(problem.jobs, rules.facts.routes, strict=True):
@@ -106,10 +83,21 @@ def _plant_schedule(
             span = [solver.value(times[row]) * rules.tick for times in (rules.starts, rules.ends)]
             for mode, way, *_ in (own for own in rules.ways[row] if solver.value(own[-1])):
                 entries.append(in_mode(Entry(job.name, number, way.machine, *span), mode))
-    plan = shop.plan(sorted(entries, key=lambda entry: (entry.start, entry.end)))
-    if shop.ends(plan).max() > rules.cut:
-        shop = Shop(problem, until=float(shop.ends(plan).max()))
+    ticks = np.array([list(map(solver.value, times)) for times in (rules.starts, rules.ends)])
+    pairs = [(before, after) for _, before, after, arc in rules.arcs if solver.value(arc)]
+    pairs += [(row - 1, row) for route in rules.facts.routes for row in route[1:]]
+    tied = [(a, b) for a, b in pairs if a >= 0 and ticks[0, a] == ticks[1, b]]
+    depth = np.zeros(shop.size, int)
+    for before, after in tied * len(tied):  # operations of length 0 tie in time
+        depth[after] = max(depth[after], depth[before] + 1)
+    plan = shop.plan(entries)
+    plan = plan._replace(
+        order=plan.order[np.lexsort([key[plan.order] for key in (depth, *ticks[::-1])])]
+    )
+    if plan.end.max() > rules.cut:
+        shop = Shop(problem, until=float(plan.end.max()))
         timed = retimed(shop, plan, plan.start if rules.floors.may_wait else None)
     else:
-        timed = retimed(shop, plan, plan.start) if rules.slop == 2 else plan
+        wanted = plan.start if rules.floors.may_wait else None
+        timed = retimed(shop, plan, wanted) if rules.slop == 2 else plan
     return timed and shop.schedule(timed)

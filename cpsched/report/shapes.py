@@ -170,7 +170,7 @@ def table_view(picture: Picture, objective: float) -> TableView | None:
         return None
     job = min(curved, key=lambda index: abs(rows[index]["tardy_probability"] - 0.5))
     plan = shop.plan([step.entry for step in picture.steps])
-    plan = plan._replace(start=plan.start - shop.origin, end=shop.ends(plan) - shop.origin)
+    plan = plan._replace(start=plan.start - shop.origin, end=plan.end - shop.origin)
     planned, variance = rows[job]["completion"], costs.accumulated_variance(plan)[job]
     spread = math.sqrt(costs.due_variance[job]) + (rows[job]["completion_p95"] - planned) / 1.645
     planned -= shop.origin

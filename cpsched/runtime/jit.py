@@ -72,3 +72,8 @@ def vector_kernel(function: Function) -> Function:
 def inlined_kernel(function: Function) -> Function:
     """A vector kernel so short that a call would cost more than its work."""
     return _compiled(function, private=True, _nrt=False, fastmath=True, forceinline=True)
+
+
+def inlined_exact_kernel(function: Function) -> Function:
+    """The same where numbers may be inf. Passing large named tuples is what makes a call slow."""
+    return _compiled(function, private=True, _nrt=False, forceinline=True)

@@ -58,11 +58,8 @@ def turn_of(name: str) -> Iterator[None]:
         ledger.add(name, seconds=time.monotonic() - entry[1])
 
 
-def gain_of(name: str) -> float:
-    """By how much a method has narrowed the gap so far."""
-    rows = ledger.rows() if (ledger := _ledger.get()) else []
-    own = (row for row in rows if row["name"] == name)
-    return float(sum(row.get("objective_gain", 0) + row.get("bound_gain", 0) for row in own))
+def current_method() -> str:
+    return _method.get()
 
 
 def skip(name: str, reason: str) -> None:

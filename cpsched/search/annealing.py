@@ -37,7 +37,7 @@ def search_pricing(costs: Costs, start: Plan, value: float) -> Pricing:
     rates = costs.linear + sum(costs.plain.values()) + sum(costs.expected.values())
     rough = (rates.max() + sum(costs.overall.values())) * shop.typical_duration + 1.0
     penalty = 8 * (value / math.sqrt(shop.job_count) if 0 < value < math.inf else rough)
-    horizon = 1.5 * max(shop.ends(start).max(), costs.settled if costs.may_wait else 0.0)
+    horizon = 1.5 * max(start.end.max(), costs.settled if costs.may_wait else 0.0)
     return make_pricing(costs, horizon, penalty)
 
 

@@ -19,8 +19,7 @@ _MOST_REASONS = 20
 
 def _status(problem: Problem, settings: Settings, clock: Clock) -> str:
     """Infeasible only if a second opinion agrees."""
-    search = Search(problem, settings, clock.share(0.15))
-    (search.simulated or search.incumbent).satisfied_by_any_plan = True
+    search = Search(problem, settings, clock.share(0.15), any_plan_will_do=True)
     search.run(clock)
     if (status := search.result().status) != "infeasible":
         return status

@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from cpsched.cpsat.custom.engine import MOST_WIDENING, ConstrainedEngine
-from cpsched.cpsat.custom.model import drops_idle_time, measured
-from cpsched.cpsat.custom.view import Constraint
+from cpsched.constraints.engine import MOST_WIDENING, ConstrainedEngine
+from cpsched.constraints.model import drops_idle_time, measured
+from cpsched.constraints.view import Constraint
+from cpsched.cpsat.parameters import Effort
 from cpsched.evaluation.evaluator import Evaluation, checked_steps
 from cpsched.incumbent import Incumbent
 from cpsched.instance.costs import Costs
@@ -16,12 +17,11 @@ from cpsched.problem.data import Problem
 from cpsched.problem.schedule import Schedule
 from cpsched.runtime.clock import Clock
 from cpsched.runtime.ledger import turn_of
-from cpsched.solving.first_plans import construct
 from cpsched.solving.judge import judge_for
-from cpsched.solving.portfolio.turns import optimise
 from cpsched.solving.result import Result
 from cpsched.solving.search import Search
 from cpsched.solving.settings import Settings
+from cpsched.solving.stages import Stages
 
 _METHOD = "intervals with the constraints"
 _IDLE_DROPPED = (
@@ -40,32 +40,42 @@ class ConstrainedSearch(Search):
     ) -> None:
         axis = measured(Costs(Shop(problem)), constraints)
         super().__init__(problem, settings, clock, until=MOST_WIDENING * axis.horizon)
-        self.simulated = self.incumbent.step = None  # a constraint can put the optimum anywhere
-        self.engine = ConstrainedEngine(self.incumbent, constraints, axis, self.effort)
+        # A constraint can put the optimum anywhere, so it need not be a whole number of steps.
+        arguments = judge_for(self.costs), self._clock, settings.gap, self._record
+        self.incumbent = Incumbent(self.costs, *arguments, has_step=False)
+        effort = Effort(settings.workers, settings.seed)
+        self.engine = ConstrainedEngine(self.incumbent, constraints, axis, effort)
         self._names = [str(getattr(rule, "__name__", type(rule).__name__)) for rule in constraints]
         self._suggestions: list[Plan] = []
         self._own_cost = 0.0
-        self._free_clock = self._incumbent_clock.share()
-        self.free = Incumbent(
-            self.costs, judge_for(self.costs), self._free_clock, settings.gap, self._borrow_bounds
-        )
 
-    def _borrow_bounds(self, free: Incumbent) -> None:
-        self.incumbent.prove(*free.witnessed)
-        self.incumbent.prove(free.bound, free.proof)
+    def _stages(self, any_plan_will_do: bool) -> Stages:
+        """They solve the problem without the constraints, which is a relaxation."""
+        self._clock = self.clock.share()
+        return Stages(self.costs, self.settings, self._clock, self._borrow_bounds, on_floor=True)
+
+    def _borrow_bounds(self) -> None:
+        self.incumbent.adopt(*self.stages.root.witnessed)
+        self.incumbent.adopt(self.stages.root.bound, self.stages.root.proof)
+
+    def best_plan(self) -> Plan | None:
+        return self.incumbent.plan
+
+    def _finalists(self, deadline: float) -> list[Plan]:
+        return [*filter(None, [self.incumbent.plan])]
 
     def start_from(self, schedule: Schedule) -> None:
         steps = checked_steps(self.problem, schedule).steps
         self._suggestions.append(self.costs.shop.plan([step.entry for step in steps]))
 
     def _run(self, overtime: Clock) -> None:
-        clock, free = self._incumbent_clock, self.free
-        fallback = construct(free, self._free_clock, overtime=overtime)
+        clock, free = self._clock, self.stages.root
+        self.stages.begin(overtime)
         self.rules_tried.set()
         with turn_of(_METHOD):
             self.engine.run(clock.share(0.2), [*filter(None, [free.plan]), *self._suggestions])
         if self.settings.engine == "auto":
-            optimise(free, fallback, self._free_clock.share(0.35), self.effort, "auto")
+            self.stages.run(self.stages.clock.share(1.0, 0.35 * clock.left))
         with turn_of(_METHOD):
             self.engine.run(clock.share(0.95), [*filter(None, [free.plan])])
             self.engine.tidy(self.clock.share(1.0, 2.0))
@@ -102,4 +112,4 @@ class ConstrainedSearch(Search):
 
     @property
     def constraints_exclude_all(self) -> bool:
-        return self.incumbent.bound == math.inf > self.free.bound
+        return self.incumbent.bound == math.inf > self.stages.root.bound

@@ -7,20 +7,21 @@ from functools import partial
 import numpy as np
 
 from cpsched.bounds.simple import simple_bound
+from cpsched.bounds.workload.method import WORKLOAD
 from cpsched.bounds.workload.search import prove_by_workloads
 from cpsched.incumbent import Incumbent
 from cpsched.instance.costs import Costs
 from cpsched.instance.network import network_of
+from cpsched.instance.options import options_of
 from cpsched.instance.shop import Plan, Shop
 from cpsched.problem.errors import InputError
-from cpsched.problem.features import PLANT
+from cpsched.problem.features import INDEPENDENT_JOBS, MODELLED
 from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
 from cpsched.runtime.ledger import turn_of
 from cpsched.search.dispatching import rules
 from cpsched.search.dispatching.moore_hodgson import keep_most_on_time
 from cpsched.search.dispatching.passes import dispatch, pick_minimum_weighted_time
-from cpsched.solving.portfolio.methods import FLUID
 
 _SHARE = 0.4  # of the time, which only the largest problems use up
 # While there is no plan, the rules have this long at least. Small problems need far less.
@@ -67,7 +68,7 @@ def construct(
     The rule that suits the objective runs first, and on the longer clock `overtime`, so that a
     short limit does not lose to that rule alone.
     """
-    if unknown := incumbent.costs.features - PLANT:
+    if unknown := incumbent.costs.features - MODELLED:
         raise InputError(f"no method takes {', '.join(sorted(unknown))}")
     with turn_of("simple"):
         bound = simple_bound(incumbent.costs)
@@ -76,8 +77,8 @@ def construct(
         first, *others = _methods(incumbent.costs)
         passes.run(first, passes.overtime)
         # In a large shop the other rules may leave no time, so this bound is next. It guides one.
-        if not FLUID.objection(incumbent.costs) and clock.running:
-            with turn_of(FLUID.name):
+        if not WORKLOAD.objection(incumbent.costs) and clock.running:
+            with turn_of(WORKLOAD.name):
                 ends = prove_by_workloads(
                     incumbent, clock.share(0.05 + min(incumbent.shop.size / 2e5, 0.1))
                 )
@@ -94,7 +95,9 @@ def _job_by_job(shop: Shop) -> Plan:
     turn = np.maximum.reduceat(network.rank, shop.first[:-1])[shop.job_of]
     order = np.lexsort((turn, ~shop.started))
     turns = np.asarray(np.argsort(order) * shop.typical_duration, float)
-    return Plan(order, shop.duration.argmin(axis=1), turns if shop.is_plant else shop.heads)
+    options = options_of(shop)
+    option = options.on_machines(shop.duration.argmin(axis=1))
+    return options.plan(order, option, turns, turns + shop.shortest)
 
 
 def _on_time(costs: Costs, margin: float, clock: Clock) -> Plan | None:
@@ -104,7 +107,7 @@ def _on_time(costs: Costs, margin: float, clock: Clock) -> Plan | None:
 def _methods(costs: Costs) -> list[_Method]:
     shop = costs.shop
     methods: list[_Method] = [partial(dispatch, costs, rule) for rule in _rules_by_promise(costs)]
-    parallel = shop.single_stage and not shop.is_plant
+    parallel = shop.single_stage and shop.features <= INDEPENDENT_JOBS
     if parallel and shop.size**2 * shop.machine_count < 1e9:
         methods.insert(1, partial(pick_minimum_weighted_time, costs))
     if parallel and costs.counts_tardy and shop.size <= 2000 and not shop.has_history:

@@ -12,9 +12,12 @@ from cpsched.instance.shop import Plan, Shop
 from cpsched.problem import fields
 from cpsched.problem.data import Problem
 from cpsched.problem.errors import InputError
+from cpsched.problem.features import INDEPENDENT_JOBS
 from cpsched.problem.schedule import Schedule
 from cpsched.problem.variants import is_uncertain, on_mean_times
 from cpsched.runtime.clock import Clock
+from cpsched.runtime.compilation import Kernels
+from cpsched.search import bozejko
 from cpsched.search.dispatching.passes import dispatch, pick_minimum_weighted_time
 from cpsched.search.dispatching.rules import RULES
 from cpsched.solving import warmup
@@ -25,11 +28,11 @@ MEAN_TIMES = "mean-time optimum"
 DEFAULT_THETA = 0.5
 
 
-class Method(NamedTuple):
+class Heuristic(NamedTuple):
     run: Callable[[Costs, Settings], Schedule | None]
     needs: str = ""
     applies: Callable[[Costs], bool] = lambda _: True
-    kernels: str | None = None
+    kernels: Kernels = ()
 
 
 def _rule(make: Callable[[Costs], Plan | None]) -> Callable[[Costs, Settings], Schedule | None]:
@@ -65,7 +68,7 @@ def _dated(costs: Costs) -> bool:
 
 def _job_shop(costs: Costs) -> bool:
     shop = costs.shop
-    plain = not (shop.single_stage or shop.has_history or shop.is_plant)
+    plain = shop.features <= INDEPENDENT_JOBS and not (shop.single_stage or shop.has_history)
     return shop.dedicated and _dated(costs) and plain
 
 
@@ -79,7 +82,7 @@ def _one_stage(costs: Costs) -> bool:
 
 
 def _parallel(costs: Costs) -> bool:
-    return costs.shop.single_stage and not costs.shop.is_plant
+    return costs.shop.single_stage and costs.features <= INDEPENDENT_JOBS
 
 
 def _dispatching(name: str) -> Callable[[Costs, Settings], Schedule | None]:
@@ -87,21 +90,21 @@ def _dispatching(name: str) -> Callable[[Costs, Settings], Schedule | None]:
 
 
 _NOISY_SHOP = "a job shop with fixed durations, and random due dates or completion_noise"
-METHODS: dict[str, Method] = {
-    **{name: Method(_dispatching(name)) for name in RULES},
-    **{n: Method(_dispatching(n), "due dates", _dated) for n in ("EDD", "ATC", "Moore-Hodgson")},
-    **{n: Method(_dispatching(n), "one operation a job", _one_stage) for n in ("MWP", "Weng")},
-    "PMWP": Method(
+METHODS: dict[str, Heuristic] = {
+    **{name: Heuristic(_dispatching(name)) for name in RULES},
+    **{n: Heuristic(_dispatching(n), "due dates", _dated) for n in ("EDD", "ATC", "Moore-Hodgson")},
+    **{n: Heuristic(_dispatching(n), "one operation a job", _one_stage) for n in ("MWP", "Weng")},
+    "PMWP": Heuristic(
         _rule(pick_minimum_weighted_time), "parallel machines with no other shop rule", _parallel
     ),
-    "AD": Method(partial(_tabu, "AD"), "a job shop with due dates", _job_shop, "tabu"),
-    "AP_E": Method(partial(_tabu, "AP_E"), _NOISY_SHOP, _uncertain_job_shop, "tabu"),
-    "AP_ED": Method(partial(_tabu, "AP_ED"), _NOISY_SHOP, _uncertain_job_shop, "tabu"),
-    MEAN_TIMES: Method(_mean_time_optimum),
+    "AD": Heuristic(partial(_tabu, "AD"), "a job shop with due dates", _job_shop, bozejko.KERNELS),
+    "AP_E": Heuristic(partial(_tabu, "AP_E"), _NOISY_SHOP, _uncertain_job_shop, bozejko.KERNELS),
+    "AP_ED": Heuristic(partial(_tabu, "AP_ED"), _NOISY_SHOP, _uncertain_job_shop, bozejko.KERNELS),
+    MEAN_TIMES: Heuristic(_mean_time_optimum),
 }
 
 
-def prepared(name: str, costs: Costs) -> Method:
+def prepared(name: str, costs: Costs) -> Heuristic:
     """The method, checked and compiled, so that timing it measures the method alone."""
     method = METHODS[name]
     if not method.applies(costs):

@@ -60,12 +60,8 @@ def carried_over(
         job = problem.job_index.get(entry.job)
         if job is not None and (operation := shop.first[job] + entry.operation) <= shop.last[job]:
             wanted[operation] = since(entry.start, shop.origin)
-            ways = problem.jobs[job].operations[entry.operation].ways()
-            if not shop.is_plant:
-                ways.sort(key=lambda pair: shop.column(pair[1].machine))
-            for number, (mode, way) in zip(options.of(operation), ways, strict=True):
-                if (mode, way.machine) == (entry.mode, entry.machine):
-                    option[operation] = number
+            if (same := shop.option_of(operation, entry)) is not None:
+                option[operation] = same
     turn = np.nan_to_num(wanted, nan=np.inf)
     for index in np.flatnonzero(~shop.any_order):
         own = slice(shop.first[index], shop.first[index + 1])

@@ -10,10 +10,9 @@ from typing import Any
 
 from cpsched.checker.witness import recompute
 from cpsched.cpsat.engine import model_objective
-from cpsched.cpsat.parameters import Effort
 from cpsched.evaluation.evaluator import Evaluation, checked_steps, evaluate
-from cpsched.incumbent import Incumbent, Witness
-from cpsched.instance.costs import Costs, Regime
+from cpsched.incumbent import Witness
+from cpsched.instance.costs import Costs
 from cpsched.instance.shop import Plan, Shop
 from cpsched.problem.cost_scale import CostScale
 from cpsched.problem.data import Problem
@@ -23,55 +22,49 @@ from cpsched.problem.schedule import Schedule
 from cpsched.runtime.clock import Clock
 from cpsched.runtime.ledger import Ledger
 from cpsched.runtime.versions import versions
-from cpsched.solving.expectation import SimulatedSearch
-from cpsched.solving.first_plans import construct
-from cpsched.solving.judge import judge_for
-from cpsched.solving.portfolio.turns import optimise
 from cpsched.solving.proofs import sealed
 from cpsched.solving.result import Result, relative_gap
 from cpsched.solving.settings import Settings
+from cpsched.solving.stages import Stages
 
 _MOST_HISTORY = 400
 
 
 class Search:
     def __init__(
-        self, problem: Problem, settings: Settings, clock: Clock, until: float = 0.0
+        self,
+        problem: Problem,
+        settings: Settings,
+        clock: Clock,
+        until: float = 0.0,
+        any_plan_will_do: bool = False,
     ) -> None:
         """Timetables are written out past `until`."""
         self.problem, self.settings, self.clock = problem, settings, clock
         self._began = time.monotonic() - (0.0 if clock.by_work else clock.elapsed)
         self.costs = Costs(Shop(problem, until=until))
-        self.effort = Effort(settings.workers, settings.seed)
         self.history: list[dict[str, Any]] = []
         self.ledger = Ledger()
         self._recording = threading.Lock()
         self._recorded: tuple[float | None, float] = None, self.costs.shop.stated_cost(0.0)
         self.rules_tried = threading.Event()
         self._earlier_witness: Witness | None = None
-        # Closing a floor's gap must not end a simulated search, so the board has its own clock.
-        self._incumbent_clock = clock.share()
-        self.incumbent = Incumbent(
-            self.costs, judge_for(self.costs), self._incumbent_clock, settings.gap, self._record
+        self.stages = self._stages(any_plan_will_do)
+        self.incumbent = self.stages.root
+
+    def _stages(self, any_plan_will_do: bool) -> Stages:
+        return Stages(
+            self.costs, self.settings, self.clock, self._record, any_plan_will_do=any_plan_will_do
         )
-        self.simulated = None
-        if self.costs.regime is Regime.SIMULATED:
-            self.simulated = SimulatedSearch(
-                self.incumbent, self.effort, settings.engine, self._record
-            )
 
     @property
     def seconds(self) -> float:
         return time.monotonic() - self._began
 
-    @property
-    def proves(self) -> Incumbent:
-        return self.simulated.proves if self.simulated else self.incumbent
-
     def figures(self) -> tuple[float | None, float | None]:
         """The best value and the bound so far."""
-        value = self.simulated.estimate if self.simulated else self.incumbent.value
-        value, bound = map(self.costs.shop.stated_cost, (value, min(self.proves.bound, value)))
+        value = self.incumbent.best_value
+        value, bound = map(self.costs.shop.stated_cost, (value, min(self.incumbent.bound, value)))
         return value if value < math.inf else None, bound if bound < math.inf else None
 
     def _record(self, _: object = None) -> None:
@@ -92,9 +85,7 @@ class Search:
     def start_from(self, schedule: Schedule) -> None:
         """The schedule must be feasible at mean times."""
         steps = checked_steps(self.problem, schedule).steps
-        plan = self.costs.shop.plan([step.entry for step in steps])
-        if self.incumbent.offer(plan) < math.inf and self.simulated:
-            self.simulated.starts.append(plan)
+        self.stages.offer(self.costs.shop.plan([step.entry for step in steps]), "warm start")
 
     def resume(self, earlier: Result) -> None:
         self.start_from(earlier.entries)
@@ -107,30 +98,29 @@ class Search:
             self._run(overtime or self.clock)
 
     def _run(self, overtime: Clock) -> None:
-        keep = self.simulated.consider if self.simulated else None
-        fallback = construct(self.incumbent, self._incumbent_clock, keep, overtime)
+        self.stages.begin(overtime)
         self.rules_tried.set()
-        # The board has a floor under the objective, which a bound by convolution may pass.
-        if self._earlier_witness and not (
-            self.simulated and self._earlier_witness.get("method") in ("subsets", "envelopes")
-        ):
+        if self._earlier_witness:
             # A stored bound is never taken on trust, and a damaged witness only costs the bound.
             with contextlib.suppress(ValueError):
                 bound = recompute(self.problem, self._earlier_witness, self.figures()[0] or 0.0)
                 noise = 1e-15 * (bound if bound < math.inf else 0.0)
-                self.incumbent.prove(
-                    self.costs.shop.in_own_unit(bound - noise), self._earlier_witness
-                )
-        if self.simulated:
-            self.simulated.run(fallback, self._incumbent_clock, self.clock)
-        else:
-            optimise(
-                self.incumbent, fallback, self._incumbent_clock, self.effort, self.settings.engine
-            )
+                own = self.costs.shop.in_own_unit(bound - noise) - self.costs.rounding
+                self.incumbent.adopt(own, self._earlier_witness)
+        self.stages.run(self.stages.clock)
+
+    def best_plan(self) -> Plan | None:
+        return self.stages.best_plan()
+
+    def forget_bounds(self) -> None:
+        for incumbent in (self.stages.floor, self.incumbent):
+            incumbent.forget_bounds()
+
+    def _finalists(self, deadline: float) -> list[Plan]:
+        return self.stages.finalists(deadline)
 
     def _winner(self, deadline: float) -> tuple[Plan, Schedule, Evaluation] | None:
-        plans = self.simulated.finalists(deadline) if self.simulated else [self.incumbent.plan]
-        for plan in filter(None, plans):
+        for plan in self._finalists(deadline):
             schedule = self.costs.shop.schedule(plan)
             evaluation = evaluate(
                 self.problem, schedule, seed=self.settings.seed, deadline=deadline
@@ -145,7 +135,7 @@ class Search:
 
     def result(self, deadline: float = math.inf) -> Result:
         """The best so far, judged afresh. A simulation ends at the `time.monotonic` deadline."""
-        bound, proof = self.proves.certificate()
+        bound, proof = self.incumbent.certificate()
         winner = self._winner(deadline)
         result = Result(
             "infeasible" if bound == math.inf else "unknown",
@@ -176,7 +166,7 @@ class Search:
 
     def without_bound(self) -> Result | None:
         """What is left after a contradiction."""
-        self.proves.forget_bounds()
+        self.forget_bounds()
         result = self.result()
         return replace(result, history=()) if result.has_schedule else None
 
@@ -189,7 +179,7 @@ class Search:
         bound = float(min(bound, objective))
         shop, scale = self.costs.shop, CostScale(from_origin(self.problem))
         closed = scale.is_closed_as_stated(objective, bound, self.settings.gap)
-        statistical = self.simulated and self.simulated.statistical_bound
+        statistical = self.stages.statistical_bound()
         sampled = min(shop.stated_cost(statistical["value"]), objective) if statistical else 0.0
         return replace(
             result,

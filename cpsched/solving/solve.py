@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cpsched.cpsat.custom.view import Constraint
+from cpsched.constraints.view import Constraint
 from cpsched.evaluation.evaluator import checked_steps
 from cpsched.incumbent import SOLVER_PROOFS
 from cpsched.instance.horizon import horizon
@@ -169,7 +169,7 @@ def _unless_refuted(opinion: "Opinion", result: Result, search: Search) -> str |
     """How the plain model confirmed the proof. If it refuted it, its schedule is kept."""
     if opinion.counterexample is None:
         return opinion.confirmed
-    search.proves.forget_bounds()
+    search.forget_bounds()
     search.start_from(opinion.counterexample)
     denied = "better schedule" if result.has_schedule else "schedule"
     raise CertificateError(
@@ -238,9 +238,9 @@ class _Watcher:
         search, figures = self.search, self.search.figures()
         if self.on_progress:
             self.on_progress(Progress(search.seconds, *figures))
-        state, began = (figures, id(search.incumbent.plan)), search.seconds
+        state, began = (figures, id(search.best_plan())), search.seconds
         due = began >= self._next_report and search.clock.left > self._cost
-        if self.on_improvement and due and search.incumbent.plan and state != self._reported:
+        if self.on_improvement and due and search.best_plan() and state != self._reported:
             deadline = math.inf if search.clock.by_work else time.monotonic() + search.clock.left
             if (result := search.result(deadline)).has_schedule:
                 self.on_improvement(

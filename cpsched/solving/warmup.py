@@ -2,145 +2,110 @@
 
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
-from functools import cache
+from functools import cache, partial
 
-import numpy as np
 from filelock import FileLock
 
 from cpsched.incumbent import Incumbent
-from cpsched.instance.costs import Costs, Regime
+from cpsched.instance.costs import Costs
 from cpsched.instance.shop import Shop
+from cpsched.method import Method, Values, Work
 from cpsched.problem.builder import Model
 from cpsched.problem.data import Problem
 from cpsched.problem.distributions import Normal
-from cpsched.problem.variants import on_mean_times
 from cpsched.runtime.clock import Clock
-from cpsched.runtime.compilation import GROUPS, is_cached, mark_as_cached, marker, start_helper
+from cpsched.runtime.compilation import Kernels, is_cached, mark_as_cached, marker, start_helper
+from cpsched.search import bozejko
 from cpsched.search.dispatching.passes import dispatch
 from cpsched.search.dispatching.rules import RULES
-from cpsched.search.local_search import STRUCTURED, local_search
-from cpsched.solving.portfolio.methods import METHODS
+from cpsched.solving.registry import METHODS
+from cpsched.solving.scheduler import BUILDER
 from cpsched.solving.settings import available_cores
+from cpsched.solving.stages import kernels_for
+
+_LENGTHS = (3, 4, 5, 6)
 
 
-def _tiny_board(random: bool, arrays: bool, line: bool) -> Incumbent:
-    model = Model()
-    model.add_machines(2)
-    for index, length in enumerate((3, 4, 5, 6)):
-        if line:
-            model.add_job(str(index)).add_operation(length, "M1").add_operation(index, "M2")
-        else:
-            model.add_job(str(index), Normal(length, 1) if random else length, due=4)
-    if arrays:
-        model.add_precedence("0", "1")
-    model.minimize(**{"makespan" if line else "expected_tardiness": 1})
-    costs = Costs(Shop(model.build()))
+def _examples() -> Iterator[Problem]:
+    """Each method takes one of these."""
+    for spread in (0, 1):
+        (model := Model()).add_machines(2)
+        for length in _LENGTHS:
+            model.add_job(str(length), Normal(length, spread), due=4)
+        model.minimize(expected_tardiness=1)
+        yield model.build()
+    for second, needs in ((["M2"], {}), (["M2", "M3"], {}), (["M2"], {"Crew": 1})):
+        (model := Model()).add_machines(1 + len(second))
+        model.add_resource("Crew", 1)
+        for index, length in enumerate(_LENGTHS):
+            model.add_job(str(length)).add_operation(length, "M1").add_operation(
+                index, second, needs=needs
+            )
+        yield model.build()
+
+
+def _work(costs: Costs) -> Work:
+    """Plans count as dear, so that no proof is over before its kernels have run."""
     incumbent = Incumbent(costs, lambda plan: 100 + costs.value(plan), Clock(math.inf), 0.0)
     incumbent.offer(dispatch(costs, RULES["EDD"]))
-    return incumbent
-
-
-def exercise(group: str) -> None:
-    incumbent = _tiny_board(
-        group in ("layered", "scenarios", "samples", "envelopes"),
-        group in ("plant", "prices"),
-        group in (*STRUCTURED, "ends"),
-    )
-    clock = Clock(0.1, by_work=True)
     assert incumbent.plan is not None
-    if group in ("timed", "layered"):
-        from cpsched.bounds.column_generation.enumeration import enumerate_columns
-        from cpsched.bounds.column_generation.search import ColumnGeneration
-
-        search = ColumnGeneration(incumbent)
-        search.run(clock)
-        enumerate_columns(search.lattice, search.weakest().multipliers, 1.0, Clock(math.inf), 999)
-    elif group == "capacity":
-        from cpsched.bounds.time_indexed.search import MultiplierSearch
-
-        MultiplierSearch(incumbent).run(clock)
-    elif group == "windows":
-        from cpsched.bounds.time_indexed.branching import TimeWindowTree
-        from cpsched.bounds.time_indexed.search import MultiplierSearch
-
-        (root := MultiplierSearch(incumbent)).run(clock)
-        TimeWindowTree(incumbent, root)
-    elif group == "prices":
-        from cpsched.bounds.time_indexed.tree_search import prove_by_prices
-
-        prove_by_prices(incumbent, clock)
-    elif group == "samples":
-        from cpsched.bounds.sample_average.model import SampleModel
-        from cpsched.bounds.sample_average.tree import SampleTree
-
-        SampleTree(SampleModel(incumbent.costs), np.random.default_rng(0), 8, incumbent.plan).run(
-            clock
-        )
-    elif group == "envelopes":
-        from cpsched.bounds.envelopes.search import EnvelopeSearch
-
-        EnvelopeSearch(incumbent).run(Clock(0.01, by_work=True))
-    elif group == "branching":
-        from cpsched.bounds.clause_learning.search import prove_by_branching
-
-        prove_by_branching(incumbent, clock)
-    elif group == "ends":
-        from cpsched.bounds.flow_shop_branching.search import prove_from_both_ends
-
-        prove_from_both_ends(incumbent, clock)
-    elif group == "tabu":
-        from cpsched.search.bozejko.search import tabu_search
-
-        tabu_search(incumbent.costs, incumbent.plan, clock, 0)
-    elif group == "scenarios":
-        from cpsched.search.scenario_annealing.search import ScenarioSearch
-
-        scenarios = ScenarioSearch(incumbent.shop, incumbent.plan, 0, lambda plan, value: None)
-        scenarios.rank(incumbent.plan)
-        scenarios.run(incumbent.plan, clock, 0)
-    else:
-        local_search(group, incumbent, incumbent.plan, clock, 0)
+    return Work(incumbent, incumbent.plan)
 
 
-def compile_groups(groups: Iterable[str] = GROUPS) -> None:
-    for group in groups:
-        if (path := marker(group)) is not None:
+def _run(method: Method, costs: Costs) -> None:
+    work = _work(costs)
+    for run in (*(own.run for own in method.needs), method.warm_up or method.run):
+        run(work, Clock(0.1 if method.values is Values.PLANNED else 0.01, by_work=True))
+
+
+def _run_bozejko(costs: Costs) -> None:
+    from cpsched.search.bozejko.search import tabu_search
+
+    tabu_search(costs, _work(costs).fallback, Clock(0.1, by_work=True), 0)
+
+
+@cache
+def exercises() -> dict[Kernels, Callable[[], None]]:
+    """For each group of kernels, something that calls them all."""
+    examples = [Costs(Shop(problem)) for problem in _examples()]
+    found: dict[Kernels, Callable[[], None]] = {}
+    for method in METHODS:
+        for costs in examples[:: 1 if method.values is Values.PLANNED else -1]:
+            if method.kernels(costs) and not method.refusal(costs):
+                found.setdefault(method.kernels(costs), partial(_run, method, costs))
+    return found | {bozejko.KERNELS: partial(_run_bozejko, examples[0])}
+
+
+def compile_groups(groups: Iterable[Kernels] | None = None) -> None:
+    for kernels in exercises() if groups is None else groups:
+        if (path := marker(kernels)) is not None:
             with ExitStack() as stack:
                 with suppress(OSError):  # without a lock, two processes do the same work
-                    stack.enter_context(FileLock(path.with_suffix(".lock")))
-                if not is_cached(group):
-                    exercise(group)
-                    mark_as_cached(group)
+                    stack.enter_context(FileLock(path.with_name(f"{path.name}.lock")))
+                if not is_cached(kernels):
+                    exercises()[kernels]()
+                    mark_as_cached(kernels)
 
 
 def compile_now(problem: Problem | None = None) -> None:
-    """All groups, or a problem's. With a second core, a helper starts at the list's other end."""
-    groups = list(GROUPS) if problem is None else _groups_for(problem)
-    groups = [group for group in groups if not is_cached(group)]
-    helper = start_helper(groups[::-1]) if len(groups) > 1 and available_cores() > 1 else None
+    """All kernels, or a problem's. With a second core, a helper starts at the list's other end."""
+    wanted = exercises() if problem is None else kernels_for(Costs(Shop(problem)))
+    groups = [kernels for kernels in wanted if not is_cached(kernels)]
+    is_shared = len(groups) > 1 and available_cores() > 1
+    helper = start_helper(groups[::-1], BUILDER) if is_shared else None
     compile_groups(groups)
     if helper:
         helper.wait()
 
 
-def _groups_for(problem: Problem) -> list[str]:
-    costs = Costs(Shop(problem))
-    used = (method for method in METHODS if not method.objection(costs))
-    groups = [method.kernels(costs) for method in used if method.kernels]
-    if costs.regime is Regime.SIMULATED:
-        groups += ["samples"] if costs.shop.is_plant else ["samples", "scenarios"]
-        groups += _groups_for(on_mean_times(problem))
-    return list(dict.fromkeys(groups))
-
-
 @cache
-def load(group: str) -> None:
-    """Compile or load a group in this process, for a caller that cannot do without it."""
-    compile_groups([group])
-    exercise(group)
+def load(kernels: Kernels) -> None:
+    """Compile or load them in this process, for a caller that cannot do without them."""
+    compile_groups([kernels])
+    exercises()[kernels]()
 
 
 if __name__ == "__main__":
-    compile_groups(sys.argv[1:])
+    compile_groups(tuple(text.split(",")) for text in sys.argv[1:])

@@ -21,7 +21,13 @@ def schedule_findings(problem: Problem, result: Result) -> Iterator[Finding]:
     seed = fields.whole(seed, "the evaluation's seed", 0, 2**53)
     samples = fields.whole(result.evaluation.get("samples", 0), "samples", 0, _MOST_SAMPLES)
     # A time limit may have cut the simulation short. Its interval is then wider, and is checked.
-    evaluation = evaluate(problem, result.entries, seed=seed, samples=samples or None)
+    evaluation = evaluate(
+        problem,
+        result.entries,
+        seed=seed,
+        samples=samples or None,
+        ignores_remote=bool(result.versions),
+    )
     if not evaluation.feasible:
         yield from (Finding(FAILED, str(violation)) for violation in evaluation.violations)
         return

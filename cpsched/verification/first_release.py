@@ -12,12 +12,17 @@ from cpsched.checker.witness import recompute
 from cpsched.evaluation.evaluator import evaluate
 from cpsched.problem.cost_scale import CostScale
 from cpsched.problem.data import Problem
-from cpsched.problem.features import FORMAT_1, used_by
+from cpsched.problem.features import CALENDARS, EACH_JOB, HISTORY, MAXIMA, SETUPS, used_by
 from cpsched.solving.result import Result
 from cpsched.solving.settings import DEFAULT_GAP
 from cpsched.verification.findings import FAILED, TRUSTED, Finding
 
 _PROOF_KEYS = {"method", "witnessed_bound", "witness"}
+
+# All that the first release could state. Never add to it.
+_FEATURES = (
+    EACH_JOB | MAXIMA | SETUPS | CALENDARS | HISTORY | {"routes", "machine choice", "releases"}
+)
 
 
 def is_of_first_release(problem: Problem, result: Result) -> bool:
@@ -25,7 +30,7 @@ def is_of_first_release(problem: Problem, result: Result) -> bool:
     return (
         result.proof.keys() <= _PROOF_KEYS
         and not any((*later, result.notes, result.methods, result.versions))
-        and used_by(problem) <= FORMAT_1
+        and used_by(problem) <= _FEATURES
     )
 
 

@@ -2,17 +2,23 @@
 
 from unittest import mock
 
-from cpsched.cpsat.structure import Structure
+from cpsched.cpsat.model.operations import Operations
 from cpsched.instance.horizon import horizon
 
 
 def zero_length():
     """Operations of length 0 go into the no-overlap constraints."""
 
-    def add_machine(self, options):
-        self.model.add_no_overlap([self._interval(option) for option in options])
+    def take_turns(self, members):
+        new = self.model.new_optional_fixed_size_interval_var
+        self.model.add_no_overlap(
+            [
+                new(self.starts[m.operation], 0, m.chosen, "") if m.interval is None else m.interval
+                for m in members
+            ]
+        )
 
-    return mock.patch.object(Structure, "_add_machine", add_machine)
+    return mock.patch.object(Operations, "take_turns", take_turns)
 
 
 def short_horizon():

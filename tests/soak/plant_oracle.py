@@ -143,6 +143,20 @@ class Plant:
         )
         return np.logical_and.reduce([self.open[way.machine], *timed])
 
+    def open_for_overtime(self, way):
+        """Work that has started takes each holder's last window to stay open, and then its own."""
+
+        def lasting(is_open):
+            return is_open | (np.arange(TICKS) >= np.flatnonzero(is_open).max(initial=TICKS))
+
+        joint = lasting(self.levels["shifts"] > 0) if "shifts" in way.needs else self.open[None]
+        holders = [self.machines.get(way.machine), *map(self.resources.get, way.needs)]
+        for holder in (own for own in holders if own and "stock" not in own):
+            joint = joint & lasting(self._levels(holder | {"down": ()}) > 0)
+            for begin, end in holder.get("down", ()):
+                joint[int(begin) : int(end)] = False
+        return lasting(joint) if joint.any() else self.open[None]
+
     def spans(self, way, horizon):
         """Every start and end that the operation's own hours allow."""
         is_open, length = self.is_open(way), way.length
@@ -153,8 +167,7 @@ class Plant:
         if (start := way.keys.get("started")) is not None:
             start, left = int(start), int(start + length - self.now)
             if self.pauses and left > 0:
-                last = np.flatnonzero(is_open).max(initial=0)
-                work = np.append(0, np.cumsum(is_open | (np.arange(TICKS) >= last)))
+                work = np.append(0, np.cumsum(self.open_for_overtime(way)))
                 return [(start, int(np.searchsorted(work, work[int(self.now)] + left)))]
             windows = (
                 None

@@ -1,1 +1,1 @@
-"""."""
+"""The assignment relaxation of a makespan with a choice of machines."""

@@ -51,7 +51,7 @@ class Loads:
         self.incumbent, shop, network = incumbent, incumbent.shop, network_of(incumbent.shop)
         grid = Grid.fitting(incumbent.costs, incumbent.costs.horizon, 1e7)
         self.scale = incumbent.costs.overall[Measure.MAKESPAN] * grid.tick
-        self._gives_plans = shop.single_stage and not shop.is_plant
+        self._gives_plans = shop.single_stage
         self.operation, self.machine = np.nonzero(shop.eligible)
         self.length = grid.down(shop.duration[shop.eligible])
         # An idle machine's least head and tail fit in any makespan too.

@@ -1,1 +1,1 @@
-"""A search of the machines' orders that learns clauses."""
+"""Branch and bound with lazy clause generation."""

@@ -67,7 +67,8 @@ class _Search:
         self.length: Ints = grid.down(shop.shortest)
         earliest, end = tick_domains(costs, grid, latest)
         low = np.r_[earliest, 0, 1]
-        high = np.maximum(np.r_[end - self.length, end.max(), 1], low)
+        last_starts = np.where(shop.started, earliest, end - self.length)
+        high = np.maximum(np.r_[last_starts, end.max(), 1], low)
         pairs = np.array(
             [pair for on in shop.sequences(plan) for pair in itertools.combinations(on, 2)], int
         ).reshape(-1, 2)

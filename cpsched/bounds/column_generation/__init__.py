@@ -1,1 +1,1 @@
-"""Prices on jobs, and each machine's cheapest sequence."""
+"""Column generation and set partitioning for single and parallel machines."""

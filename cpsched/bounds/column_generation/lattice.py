@@ -32,11 +32,11 @@ def horizon_for(costs: Costs, plan: Plan | None) -> float:
     if plan is None or (shop.machine_count == 1 and costs.regime is not Regime.NORMAL_SUMS):
         return costs.horizon
     load = float(shop.shortest.sum()) / shop.machine_count
-    busy = min(float(shop.ends(plan).max()), 1.5 * load + shop.release.max() + shop.longest.max())
+    busy = min(float(plan.end.max()), 1.5 * load + shop.release.max() + shop.longest.max())
     dates = costs.due[np.isfinite(costs.due)]
     spread = np.sqrt(costs.most_variance(dates) + costs.due_variance[np.isfinite(costs.due)])
     if costs.may_wait or shop.has_windows:
-        busy = max(float(shop.ends(plan).max()), costs.settled + load * costs.may_wait)
+        busy = max(float(plan.end.max()), costs.settled + load * costs.may_wait)
     return min(max(busy + 1.5 * shop.longest.max(), *(dates + 4.5 * spread), 0), costs.horizon)
 
 

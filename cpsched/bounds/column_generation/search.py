@@ -134,7 +134,7 @@ class ColumnGeneration:
         costs, shop, plan = self.incumbent.costs, self.incumbent.shop, self.incumbent.best()[0]
         prices = np.zeros(shop.size + 1)
         if plan is not None:
-            ends, delay = shop.ends(plan), shop.typical_duration
+            ends, delay = plan.end, shop.typical_duration
             both = np.array(
                 [
                     costs.floor(j, end + np.array([0, delay]), end + np.array([0, delay]))

@@ -1,1 +1,1 @@
-"""Branch and bound on the order of a permutation line, from both of its ends."""
+"""Destructive lower bound for the permutation flow shop, by branch and bound from both ends."""

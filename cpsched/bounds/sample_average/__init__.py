@@ -1,1 +1,1 @@
-"""A statistical bound: on average, the optimum over a sample is at most the true one."""
+"""A statistical bound by sample average approximation (Mak, Morton and Wood, 1999)."""

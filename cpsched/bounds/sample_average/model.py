@@ -15,7 +15,7 @@ from cpsched.instance.costs import Costs
 from cpsched.instance.decoder.arrays import FROM_END, arrays_of
 from cpsched.instance.decoder.calendars import make_calendars
 from cpsched.instance.options import options_of
-from cpsched.instance.sampling import duration_rows, stratified, stratified_lengths
+from cpsched.instance.sampling import stratified, stratified_lengths
 from cpsched.instance.shop import Plan
 from cpsched.problem.distributions import Floats
 from cpsched.problem.open_time import hours_of
@@ -33,8 +33,7 @@ class SampleModel:
             (shop := costs.shop),
             (options := options_of(costs.shop)),
         )
-        self._lengths, rows = duration_rows(shop)
-        self._row = rows[:, 0] if shop.is_plant else rows[options.operation, options.machine]
+        self._lengths, self._row = shop.modes.laws, shop.modes.law
         counts, firsts = np.diff(options.first), options.first[:-1]
         machine = np.where(
             (options.machine < shop.machine_count) & ~shop.started[options.operation],
@@ -43,7 +42,7 @@ class SampleModel:
         )
         calendar = options.calendar.astype(np.int64) * shop.problem.pauses
         alike = np.minimum.reduceat(calendar, firsts) == np.maximum.reduceat(calendar, firsts)
-        final = shop.any_order[shop.job_of] | (np.arange(shop.size) == shop.last[shop.job_of])
+        final = shop.may_end_job
         self.rules = Rules(
             shop.release.astype(np.float32),
             self._lags(),
@@ -130,7 +129,7 @@ class SampleModel:
 
     def node_of(self, plan: Plan) -> Node:
         node, seen = (
-            Node(self.root().before, self.options.chosen(plan).copy()),
+            Node(self.root().before, plan.option.copy()),
             np.zeros(self.shop.size, bool),
         )
         machine = self.rules.machine[node.way]

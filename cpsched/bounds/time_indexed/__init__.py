@@ -1,1 +1,1 @@
-"""Prices on the capacity of machines and shifts."""
+"""Time-indexed Lagrangian relaxation of capacity (Fisher, 1973; Luh and Hoitomt, 1993)."""

@@ -35,7 +35,7 @@ class MultiplierSearch:
         lengths = (shop.shortest + shop.tails)[shop.first[:-1]]
         horizon = costs.horizon
         if plan is not None:
-            makespan = max(shop.ends(plan).max(), costs.settled if costs.may_wait else 0.0)
+            makespan = max(plan.end.max(), costs.settled if costs.may_wait else 0.0)
             horizon = min(horizon, 1.05 * makespan + lengths.max())
         if shop.problem.shifts:
             horizon = min(horizon, shop.problem.shifts[-1].end * 1.01)
@@ -196,8 +196,4 @@ class MultiplierSearch:
         last = possible.shape[1] - 1 - possible[:, ::-1].argmax(axis=1)
         soonest = self.fine.grid.span(np.minimum(first, self.fine.ticks))[0]
         latest = np.where(last > self.fine.ticks, math.inf, self.fine.grid.span(last)[1])
-        known = self.incumbent.completion_range
-        self.incumbent.completion_range = (
-            np.maximum(known[0], soonest),
-            np.minimum(known[1], latest),
-        )
+        self.incumbent.narrow(soonest, latest)

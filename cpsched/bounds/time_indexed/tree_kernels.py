@@ -7,6 +7,8 @@ from cpsched.instance.shop import Ints
 from cpsched.problem.distributions import Floats
 from cpsched.runtime.jit import kernel
 
+LEFT_OUT = -1
+
 
 class Forest(NamedTuple):
     """The last tick stands for all later times too."""
@@ -16,6 +18,7 @@ class Forest(NamedTuple):
     lag: Ints
     release: Ints
     cost_row: Ints  # -1 unless it ends a job that has a cost
+    rejection: Floats  # the cost of leaving its job out; inf if the job is required
     costs: Floats  # by row and end
     way_first: Ints
     way_span: Ints  # a row of `ends`
@@ -72,14 +75,19 @@ def cheapest_forest(forest: Forest, tables: Tables) -> float:
         _price_operation(forest, tables, operation)
         parent, lag = forest.parent[operation], forest.lag[operation]
         if parent < 0:
-            total += tables.best[last]
+            total += min(tables.best[last], forest.rejection[operation])
+            tables.chosen[operation] = LEFT_OUT * (forest.rejection[operation] < tables.best[last])
             continue
         for start in range(last):
             tables.ready[parent, start] += tables.best[start - lag] if start >= lag else math.inf
         tables.ready[parent, last] += tables.best[last]
     for position in range(len(forest.order) - 1 if total < math.inf else -1, -1, -1):
         operation = forest.order[position]
-        by = last if forest.parent[operation] < 0 else tables.chosen[forest.parent[operation]]
+        parent = forest.parent[operation]
+        if tables.chosen[operation if parent < 0 else parent] == LEFT_OUT:
+            tables.chosen[operation] = LEFT_OUT
+            continue
+        by = last if parent < 0 else tables.chosen[parent]
         by -= forest.lag[operation] if by < last else 0
         way, start = tables.way[operation, by], tables.start[operation, by]
         tables.chosen[operation], end = start, forest.ends[forest.way_span[way], start]

@@ -19,9 +19,7 @@ _STRETCHES = (12, 40, 120, 300)  # in each row
 def prove_by_prices(incumbent: Incumbent, clock: Clock) -> None:
     if (plan := incumbent.best()[0]) is None:
         return
-    relaxation = TreeRelaxation(
-        incumbent.costs, 1.05 * float(incumbent.shop.ends(plan).max()) + 1e-9
-    )
+    relaxation = TreeRelaxation(incumbent.costs, 1.05 * float(plan.end.max()) + 1e-9)
     constant = shop_floor(incumbent.costs) - incumbent.costs.credits.max(axis=1).sum()
     prices, best = np.zeros(relaxation.capacity.shape), -np.inf
     for level, count in enumerate([*_STRETCHES, *_STRETCHES[-1:] * 20]):

@@ -116,6 +116,7 @@ class TreeRelaxation:
                 source.is_end
                 and not (target.is_end or is_limit)
                 and least >= 0
+                and not self.costs.optional[[source.job, target.job]].any()
                 and parent[index] < 0
             ):
                 parent[index], lag[index] = shop.first[target.job] + (target.operation or 0), least
@@ -135,6 +136,7 @@ class TreeRelaxation:
             *self._parents(),
             release=self._down(shop.release),
             cost_row=cost_row,
+            rejection=(self.costs.dropped + self.costs.credits.max(axis=1))[shop.job_of],
             costs=np.array([curves[job] for job in costly]).reshape(-1, self.ticks + 1),
             way_first=np.cumsum([0, *map(len, ways)]),
             way_span=np.array([span for span, _ in flat], np.int64),

@@ -1,1 +1,1 @@
-"""The interval model under every shop rule, with a module for each rule's constraints."""
+"""The one CP-SAT model of a shop: optional intervals, with a module for each kind of rule."""

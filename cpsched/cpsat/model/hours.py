@@ -58,7 +58,7 @@ class Hours:
     def _add(self, operation: int) -> None:
         operations, model = self.operations, self.model
         pausing: dict[int, list[int]] = {}
-        for option in operations.options.of(operation):
+        for option in operations.usable[operation]:
             calendar, length = int(operations.options.calendar[option]), operations.lengths[option]
             if operations.pauses(option):
                 pausing.setdefault(calendar, []).append(option)
@@ -144,9 +144,11 @@ class Hours:
         calendar = int(options.machine_calendar[machine])
         if operations.shop.started[operation]:
             start = operations.earliest[operation]
-            end = start + operations.lengths[options.first[operation]]
+            end = start + operations.lengths[operations.usable[operation][0]]
             return self.work_by(calendar, start), self.work_by(calendar, end)
-        own = [option for option in options.of(operation) if options.machine[option] == machine]
+        own = [
+            option for option in operations.usable[operation] if options.machine[option] == machine
+        ]
         if all(operations.pauses(k) and options.calendar[k] == calendar for k in own):
             return self.clocks[operation, calendar]
         used = conditions(operations.choices[operation][machine])

@@ -61,7 +61,7 @@ class Jobs:
 
     def _add_any_order(self, job: int, own: range) -> None:
         operations, arrays = self.operations, self._arrays
-        options = range(operations.options.first[own[0]], operations.options.first[own[-1] + 1])
+        options = [option for operation in own for option in operations.usable[operation]]
         operations.take_turns(
             [
                 Member(
@@ -89,20 +89,14 @@ class Jobs:
                 self._follow(before, after, [arc])
 
     def _event(self, event: Event) -> Any:
-        operations, first, options = self.operations, self.shop.first, self.operations.options.first
-        times = (operations.ends if event.is_end else operations.starts)[
-            first[event.job] : first[event.job + 1]
-        ]
+        operations = self.operations
+        own = slice(self.shop.first[event.job], self.shop.first[event.job + 1])
+        times = (operations.ends if event.is_end else operations.starts)[own]
         if event.operation is not None:
             return times[event.operation]
         if event not in self._events:
-            self._events[event] = time = operations.time(
-                0,
-                operations.last_tick
-                + max(
-                    operations.lengths[options[first[event.job]] : options[first[event.job + 1]]]
-                ),
-            )
+            longest = int(operations.rounded(self.shop.longest[own].max()))
+            self._events[event] = time = operations.time(0, operations.last_tick + longest)
             (self.model.add_max_equality if event.is_end else self.model.add_min_equality)(
                 time, times
             )
@@ -124,7 +118,7 @@ class Jobs:
         rate = operations.costs.unit_credit[job]
         for operation in range(self.shop.first[job], self.shop.first[job + 1]) if rate else ():
             is_last = self.next_in_job.get((operation, -1))
-            for option in operations.options.of(operation) if is_last is not None else ():
+            for option in operations.usable[operation] if is_last is not None else ():
                 earned = operations.chosen[option]
                 if is_last is not True:
                     earned = operations.flag()

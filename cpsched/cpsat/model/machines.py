@@ -1,17 +1,32 @@
 """One operation at a time, blocking, setups, and one order for all machines."""
 
 import itertools
-from typing import Any
+from typing import Any, NamedTuple
 
 from cpsched.cpsat.linear import conditions
 from cpsched.cpsat.model.hours import Hours
 from cpsched.cpsat.model.jobs import Jobs
 from cpsched.cpsat.model.operations import Member, Operations
-from cpsched.cpsat.structure import EMPTY, Arc
+from cpsched.instance.costs import Regime
+
+EMPTY = -1  # stands for the idle machine before the first operation and after the last
+
+
+class Arc(NamedTuple):
+    """`after` directly follows `before` on `machine`."""
+
+    machine: int
+    before: int
+    after: int
+    literal: Any
 
 
 class Machines:
-    def __init__(self, operations: Operations, hours: Hours, jobs: Jobs) -> None:
+    """By default a machine is `ordered` by a circuit only if setups or variances need that."""
+
+    def __init__(
+        self, operations: Operations, hours: Hours, jobs: Jobs, ordered: bool | None
+    ) -> None:
         self.operations, self.hours, self.jobs = operations, hours, jobs
         self.model, self.shop = operations.model, operations.shop
         self.arcs: list[Arc] = []
@@ -20,19 +35,30 @@ class Machines:
             operations.time(0, self.shop.job_count)
             for _ in range(self.shop.job_count * self.shop.problem.permutation)
         ]
+        adds_variance = operations.costs.regime is Regime.NORMAL_SUMS
+        # Without idle time a job cannot be made safely tardy by waiting, as in the real shop.
+        self._is_gapless = adds_variance and not operations.costs.regular and operations.grid.exact
         for machine in range(self.shop.machine_count):
             if members := self._members(machine):
-                operations.take_turns(members)
+                self._add_capacity(members)
                 self._add_own_clock(machine)
                 turns = {member.operation: member.end for member in members}
-                if self.shop.setups[self.shop.setup_group[machine]].any():
-                    self._add_setups(machine, turns)
+                has_setups = self.shop.setups[self.shop.setup_group[machine]].any()
+                if (has_setups or adds_variance) if ordered is None else ordered:
+                    self._add_circuit(machine, turns)
                 if self.shop.problem.permutation:
                     self._add_permutation(machine, turns)
 
+    def _add_capacity(self, members: list[Member]) -> None:
+        if self.operations.pooled:
+            intervals = [member.interval for member in members if member.interval is not None]
+            self.model.add_cumulative(intervals, [1] * len(intervals), self.shop.machine_count)
+        else:
+            self.operations.take_turns(members)
+
     def _members(self, machine: int) -> list[Member]:
         operations, shop, options = self.operations, self.shop, self.operations.options
-        own = (options.machine == machine).nonzero()[0].tolist()
+        own = operations.on_machine[machine]
         history = [k for k in options.operation[own].tolist() if shop.started[k]]
         last_started = max(
             history, key=lambda k: (shop.release[k], shop.shortest[k], k), default=-1
@@ -55,7 +81,7 @@ class Machines:
         """Redundant, but on that clock the intervals have their fixed lengths again."""
         operations, options, intervals = self.operations, self.operations.options, []
         calendar = int(options.machine_calendar[machine])
-        for option in (options.machine == machine).nonzero()[0].tolist():
+        for option in operations.on_machine[machine]:
             clock = self.hours.clocks.get((int(options.operation[option]), calendar))
             if (
                 clock
@@ -73,7 +99,7 @@ class Machines:
         job = self.shop.job_of[before]
         return job != self.shop.job_of[after] or before < after or bool(self.shop.any_order[job])
 
-    def _add_setups(self, machine: int, turns: dict[int, Any]) -> None:
+    def _add_circuit(self, machine: int, turns: dict[int, Any]) -> None:
         operations, shop = self.operations, self.shop
         calendar = int(operations.options.machine_calendar[machine]) * shop.problem.pauses
         times = {
@@ -88,16 +114,23 @@ class Machines:
         }
         chosen = {operation: operations.choices[operation][machine] for operation in turns}
         lengths = operations.rounded(shop.setups[shop.setup_group[machine]])
-        for (before, after), literal in operations.circuit(chosen, self._may_follow).items():
+        routes = shop.machine_count if operations.pooled else 1
+        for (before, after), literal in operations.circuit(
+            chosen, self._may_follow, routes
+        ).items():
             self.arcs.append(Arc(machine, before, after, literal))
             if after == EMPTY:
                 continue
-            if before != EMPTY:
-                operations.in_order(before, turns[before], after, [literal])
             family = shop.no_family if before == EMPTY else shop.family[shop.job_of[before]]
-            setup = int(lengths[family, shop.family[shop.job_of[after]]]) * (
-                not shop.started[after]
+            setup = (
+                0 if shop.started[after] else int(lengths[family, shop.family[shop.job_of[after]]])
             )
+            # A plain setup already puts the two in order.
+            if before != EMPTY and (calendar or not setup or turns[before] is not times[before][1]):
+                operations.in_order(before, turns[before], after, [literal])
+            if self._is_gapless:
+                free = 0 if before == EMPTY else operations.ends[before]
+                self.model.add(operations.starts[after] <= free + setup).only_enforce_if(literal)
             if setup and before == EMPTY:
                 self.model.add(times[after][0] >= setup).only_enforce_if(literal)
             elif setup:

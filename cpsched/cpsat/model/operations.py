@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 from ortools.sat.python import cp_model
 
 from cpsched.cpsat.linear import conditions
+from cpsched.cpsat.runner import OutOfTimeError
 from cpsched.instance.costs import Costs
 from cpsched.instance.grid import Grid
 from cpsched.instance.options import options_of
 from cpsched.instance.shop import Ints
+from cpsched.runtime.clock import Clock
 
 
 class Member(NamedTuple):
@@ -22,7 +24,11 @@ class Member(NamedTuple):
 
 
 class Operations:
-    """`rounded` turns a time that must pass into ticks."""
+    """`rounded` turns a time that must pass into ticks.
+
+    Among identical machines, the k-th operation that can use them needs only the first k. If they
+    are `pooled`, the first stands for all. The options that this rules out have no variables.
+    """
 
     def __init__(
         self,
@@ -30,26 +36,53 @@ class Operations:
         grid: Grid,
         domains: tuple[Ints, Ints],
         safe: bool,
-        check_clock: Callable[[], None],
+        clock: Clock,
+        classes: list[list[int]],
+        pooled: bool,
     ) -> None:
         self.model, self.costs, self.shop, self.grid = cp_model.CpModel(), costs, costs.shop, grid
-        self.options, self.safe, self.check_clock = options_of(costs.shop), safe, check_clock
+        self.options, self.safe, self._clock, self.pooled = (
+            options_of(costs.shop),
+            safe,
+            clock,
+            pooled,
+        )
+        self._class = {m: (group[0], place) for group in classes for place, m in enumerate(group)}
         self.rounded = grid.up if safe else grid.down
         self.earliest, self.latest = (part.tolist() for part in domains)
         self.last_tick = max(0, *self.latest, *self.earliest) + 1
-        self.lengths: list[int] = self.rounded(self.options.length).tolist()
+        self.usable: list[list[int]] = []  # each operation's options
+        self.on_machine: list[list[int]] = [[] for _ in range(self.shop.machine_count + 1)]
+        self.lengths: dict[int, int] = {}  # by option
         self.present = [self.flag() if optional else True for optional in costs.optional]
         self.starts: list[Any] = []
         self.ends: list[Any] = []
         self.sizes: list[Any] = []
-        self.chosen: list[Any] = []  # by option
-        self.intervals: list[Any] = []  # by option; None if it takes no time
+        self.chosen: dict[int, Any] = {}  # by option
+        self.intervals: dict[int, Any] = {}  # by option; None if it takes no time
         self.choices: list[dict[int, Any]] = []  # by operation and machine
         # What orders operations of length 0 at one instant.
         self.ranks: dict[int, Any] = {}
         for operation in range(self.shop.size):
-            check_clock()
+            self.check_clock()
+            self._list_options(operation)
             self._add(operation)
+
+    def check_clock(self) -> None:
+        if not self._clock.running:
+            raise OutOfTimeError
+
+    def _list_options(self, operation: int) -> None:
+        own, usable = self.options.of(operation), []
+        machines = self.options.machine[own.start : own.stop].tolist()
+        for option, machine in zip(own, machines, strict=True):
+            first, place = self._class.get(machine, (machine, 0))
+            if place <= (0 if self.pooled else len(self.on_machine[first])):
+                usable.append(option)
+        for option in usable:
+            self.on_machine[machines[option - own.start]].append(option)
+        self.usable.append(usable)
+        self.lengths |= zip(usable, self.rounded(self.options.length[usable]).tolist(), strict=True)
 
     def flag(self) -> Any:
         return self.model.new_bool_var("")
@@ -66,7 +99,7 @@ class Operations:
 
     def any_of(self, operation: int, options: list[int]) -> Any:
         """The literal that one of some of an operation's options is chosen."""
-        if len(options) == len(self.options.of(operation)):
+        if len(options) == len(self.usable[operation]):
             return self.present[self.shop.job_of[operation]]
         if len(options) == 1:
             return self.chosen[options[0]]
@@ -74,11 +107,8 @@ class Operations:
         return either
 
     def _add(self, operation: int) -> None:
-        model, own = self.model, self.options.of(operation)
-        present, lengths = (
-            self.present[self.shop.job_of[operation]],
-            self.lengths[own.start : own.stop],
-        )
+        model, own = self.model, self.usable[operation]
+        present, lengths = self.present[self.shop.job_of[operation]], [self.lengths[k] for k in own]
         low, high, shortest = self.earliest[operation], self.latest[operation], min(lengths)
         if high - shortest < low:
             model.add_bool_or([]).only_enforce_if(conditions(present))
@@ -107,11 +137,11 @@ class Operations:
             self.ranks[operation] = self.time(0, self.shop.size)
 
     def _add_options(self, operation: int, present: Any) -> None:
-        model, own, size = self.model, self.options.of(operation), self.sizes[operation]
-        self.chosen += [present] if len(own) == 1 else [self.flag() for _ in own]
+        model, own, size = self.model, self.usable[operation], self.sizes[operation]
+        self.chosen |= {option: present if len(own) == 1 else self.flag() for option in own}
         if len(own) > 1:
             absent = [] if present is True else [~present]
-            model.add_exactly_one([*self.chosen[own.start :], *absent])
+            model.add_exactly_one([*(self.chosen[option] for option in own), *absent])
         by_machine: dict[int, list[int]] = {}
         for option in own:
             length, chosen = self.lengths[option], self.chosen[option]
@@ -120,7 +150,7 @@ class Operations:
                 rule = size >= length if self.pauses(option) else size == length
                 model.add(rule).only_enforce_if(conditions(chosen))
             end = self.ends[operation] if self.pauses(option) else None
-            self.intervals.append(self.interval(operation, length, chosen, end))
+            self.intervals[option] = self.interval(operation, length, chosen, end)
         if present is True and not isinstance(size, int) and "stocks" in self.shop.features:
             # Implied, but only so does the LP see what a quick mode costs.
             model.add(size >= sum(self.lengths[option] * self.chosen[option] for option in own))
@@ -131,6 +161,8 @@ class Operations:
         model, start = self.model, self.starts[operation]
         if not length:  # OR-Tools 9.15 proves false optima with such intervals
             return None
+        if end is None and chosen is True:
+            return model.new_fixed_size_interval_var(start, length, "")
         if end is None:
             return model.new_optional_fixed_size_interval_var(start, length, chosen, "")
         size = self.sizes[operation]
@@ -157,10 +189,10 @@ class Operations:
             self.check_clock()
 
     def circuit(
-        self, members: dict[int, Any], allowed: Callable[[int, int], bool]
+        self, members: dict[int, Any], allowed: Callable[[int, int], bool], routes: int = 1
     ) -> dict[tuple[int, int], Any]:
         """Literals for which of the chosen operations directly follows which. -1 is the idle time
-        before the first and after the last."""
+        before the first and after the last. With several `routes`, all must be chosen."""
         nodes = {operation: node for node, operation in enumerate([-1, *members])}
         arcs = {}
         for before in nodes:
@@ -172,6 +204,10 @@ class Operations:
         graph += [
             (nodes[k], nodes[k], ~chosen) for k, chosen in members.items() if chosen is not True
         ]
+        if routes > 1:
+            self.model.add_multiple_circuit(graph)
+            self.model.add(sum(arc for source, _, arc in graph if source == 0) <= routes)
+            return arcs
         if not any(chosen is True for chosen in members.values()):
             graph.append((0, 0, idle := self.flag()))
             self.model.add_bool_and([~chosen for chosen in members.values()]).only_enforce_if(idle)

@@ -5,8 +5,6 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import numpy as np
-
 from cpsched.cpsat.model.operations import Operations
 from cpsched.instance.grid import common_unit
 from cpsched.problem.open_time import Steps
@@ -23,8 +21,8 @@ def _in_units(amounts: Iterable[float], most: float) -> Callable[[float], int]:
 def add_resources(operations: Operations, cut: float) -> None:
     options = operations.options
     needs: list[dict[int, float]] = [{} for _ in options.capacities]
-    for option, demand in enumerate(options.demand.tolist()):
-        for resource, amount in options.demands[demand] if operations.lengths[option] else ():
+    for option, length in operations.lengths.items():
+        for resource, amount in options.demands[options.demand[option]] if length else ():
             needs[resource][option] = amount
     for amounts, levels in zip(needs, options.capacities, strict=True):
         if amounts:
@@ -57,7 +55,7 @@ def _add_renewable(
 
 def _uses(operations: Operations, operation: int, demands: dict[int, int]) -> list[tuple[Any, Any]]:
     """One interval for all of an operation's options propagates before one of them is chosen."""
-    own, size = operations.options.of(operation), operations.sizes[operation]
+    own, size = operations.usable[operation], operations.sizes[operation]
     if len(own) == 1 or operation in operations.ranks:
         return [(operations.intervals[option], demand) for option, demand in demands.items()]
     model, present = operations.model, operations.present[operations.shop.job_of[operation]]
@@ -74,7 +72,7 @@ def _uses(operations: Operations, operation: int, demands: dict[int, int]) -> li
 def add_stocks(operations: Operations) -> None:
     uses, left = operations.options.stocks
     for amounts, stock in zip(uses.T, left, strict=True):
-        if users := np.flatnonzero(amounts).tolist():
+        if users := [option for option in operations.chosen if amounts[option]]:
             whole = _in_units(amounts[users].tolist(), stock)
             used = sum(whole(amounts[option]) * operations.chosen[option] for option in users)
             operations.model.add(used <= whole(stock * (1 + 1e-9)))

@@ -12,6 +12,7 @@ from cpsched.problem.length import Length
 from cpsched.problem.terms import Measure, active_terms
 
 SUMS = EACH_JOB - {"an earliness term", "completion noise"} | {"machine choice"}
+BOUNDED_SUMS = SUMS - {"a tardiness variance term", "a risky term"}  # these two have no floor here
 
 
 class JobTerms:

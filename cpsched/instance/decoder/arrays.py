@@ -52,6 +52,7 @@ class ShopArrays(NamedTuple):
     calendars: Calendars
     capacity: Profiles
     links: Links
+    has_routes_alone: bool  # no calendar, resource, link or limit holds an operation back
     has_limits: bool  # placing an operation can push back an earlier one
     patience: int  # how often one operation may be pushed back
 
@@ -132,6 +133,7 @@ def _arrays(shop: Shop) -> ShopArrays:
     ]
     windows = [calendar.windows for calendar in options.calendars]
     obstacles = problem.has_calendars or bool(options.capacities)
+    has_limits = bool(problem.precedences or shop.features & {"greatest lags", "blocking"})
     return ShopArrays(
         first=shop.first,
         job_of=shop.job_of,
@@ -154,7 +156,8 @@ def _arrays(shop: Shop) -> ShopArrays:
         calendars=make_calendars(windows, shop.tolerance, problem.pauses),
         capacity=_profiles(options.capacities, [0] * len(options.capacities)),
         links=_links(shop),
-        has_limits=bool(problem.precedences or shop.features & {"greatest lags", "blocking"}),
+        has_routes_alone=not (obstacles or has_limits),
+        has_limits=has_limits,
         patience=int(2 * np.diff(shop.first).max() + 4 + obstacles * (40 + shop.size)),
     )
 

@@ -18,6 +18,7 @@ _MOST_TRIES = 40
 # Greatest lags can make a pass place the same work again and again, with no end in sight. It gives
 # up after so many placements for each operation, and so many more.
 _REPEATS_EACH, _REPEATS = 40, 2000
+_COUPLING = {"resources", "stocks", "no machine", "any order"}
 _MACHINE = -1  # an event at which a machine may have something to start
 
 
@@ -60,6 +61,8 @@ class Dispatcher:
         self.queued = np.zeros((shop.eligible.shape[1], len(self.job)), bool)
         self.waiting, self.free = np.zeros(len(self.queued), int), np.zeros(len(self.queued))
         self.events, self.failed, self._now = [(0.0, _MACHINE)], False, 0.0
+        # Whether more than its machine can hold an operation back.
+        self._is_coupled = self.arrays.has_limits or bool(shop.features & _COUPLING)
         self._count_blockers()
         self._note_machines(list(range(shop.machine_count)))
 
@@ -201,7 +204,7 @@ class Dispatcher:
         if len(slots) > 1:
             urgency = self.rule(self._queue(machine, slots, now))
             turns = [int(urgency.argmin())]
-            if self.shop.problem.has_calendars or self.shop.is_plant:
+            if self.shop.problem.has_calendars or self._is_coupled:
                 turns = np.lexsort((urgency, -self.favoured[self.job[slots]])).tolist()
         delayed: list[float] = []
         for slot in map(slots.item, turns):
@@ -268,7 +271,7 @@ class Dispatcher:
             self.arrays.option_machine[self.schedule.option[operation]] for operation in placed
         ]
         self._note_machines(machines)
-        if self.shop.is_plant:  # resources may be free again, and more may start without a machine
+        if self._is_coupled:  # resources may be free again, and more may start without a machine
             for time in {t for k in placed for t in (self.schedule.start[k], self.schedule.end[k])}:
                 heapq.heappush(self.events, (max(time, self._now), _MACHINE))
         for job in dict.fromkeys(self.arrays.job_of[operation] for operation in placed):

@@ -11,6 +11,7 @@ from cpsched.instance.options import options_of
 from cpsched.instance.shop import Plan, Shop
 from cpsched.instance.timing import Timeline
 from cpsched.problem.distributions import Floats
+from cpsched.problem.features import INDEPENDENT_JOBS
 from cpsched.runtime.clock import Clock
 from cpsched.search.dispatching.dispatcher import Dispatcher
 from cpsched.search.dispatching.rules import PMWP_ALPHA, Rule
@@ -78,7 +79,7 @@ def _unprofitable(costs: Costs, plan: Plan) -> Any:
 def pick_minimum_weighted_time(costs: Costs, clock: Clock | None = None) -> Plan | None:
     """PMWP: the job and machine with least free time + (time + setup) x (1 - alpha x weight)."""
     shop, timeline = costs.shop, Timeline(costs.shop)
-    if not shop.single_stage or shop.is_plant:
+    if not (shop.single_stage and shop.features <= INDEPENDENT_JOBS):
         return None
     factor, arrays, schedule = 1 - PMWP_ALPHA * costs.job_weight, timeline.arrays, timeline.schedule
     open_pairs = (shop.eligible & ~shop.started[:, None]).T.copy()
@@ -100,7 +101,7 @@ def pick_minimum_weighted_time(costs: Costs, clock: Clock | None = None) -> Plan
         machine, job = divmod(int(table.argmin()), shop.size)
         if table[machine, job] == math.inf:
             break
-        option = timeline.options.first[job] + int(shop.eligible[job, :machine].sum())
+        option = next(k for k in timeline.options.of(job) if arrays.option_machine[k] == machine)
         start, end = placing.earliest(arrays, schedule, job, option)
         open_pairs[machine, job] = False
         if not placing.overrun(arrays, option, end):

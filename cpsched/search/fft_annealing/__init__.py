@@ -1,1 +1,1 @@
-"""."""
+"""Simulated annealing on parallel machines whose times have any law."""

@@ -31,7 +31,7 @@ class FftAnnealing:
         )
         assert incumbent.plan is not None
         self.terms = terms = JobTerms(shop.problem)
-        self.longest = float(shop.ends(incumbent.plan).max() + shop.longest.max())
+        self.longest = float(incumbent.plan.end.max() + shop.longest.max())
         spacing = _ROOM * self.longest / _POINTS
         laws = np.zeros((shop.machine_count, shop.size, _POINTS))
         for machine in range(shop.machine_count):

@@ -1,1 +1,1 @@
-"""Annealing over the order in which jobs enter stages of parallel machines."""
+"""Simulated annealing on the job permutation of a hybrid flow shop."""

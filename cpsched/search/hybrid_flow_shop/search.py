@@ -27,7 +27,7 @@ class _Direction:
         lengths = shop.duration.reshape(count, len(groups), -1).min(axis=1)[:, self.machines]
         waits = by_stage(shop, arrays_of(shop).min_wait).T
         setups = shop.setups[shop.setup_group[self.machines]]
-        ends = shop.release[shop.first[:-1]], np.zeros(count)
+        ends = shop.ready[shop.first[:-1]], np.zeros(count)
         if backward:
             waits, setups[:, :-1] = (
                 np.roll(waits[::-1], 1, axis=0),

@@ -1,1 +1,1 @@
-"""Iterated greedy search over the order of the jobs on a line."""
+"""Iterated greedy for the permutation flow shop (Ruiz and Stützle, 2007)."""

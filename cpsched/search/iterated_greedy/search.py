@@ -26,7 +26,7 @@ def line_of(costs: Costs) -> Line:
     least[:, 0], limited = 0, np.isfinite(costs.latest).any()
     blocks = np.append(arrays.blocking[machines[:-1]], False)
     return Line(
-        *(length, least, most, blocks, shop.release[shop.first[:-1]].astype(np.float32)),
+        *(length, least, most, blocks, shop.ready[shop.first[:-1]].astype(np.float32)),
         family=shop.family,
         setups=np.ascontiguousarray(
             shop.setups[shop.setup_group[machines]].transpose(1, 2, 0), np.float32

@@ -1,1 +1,1 @@
-"""Annealing on the decoder's list, under every shop rule, at mean times or on scenarios."""
+"""Simulated annealing on an operation list: the general search, which takes every rule."""

@@ -1,17 +1,34 @@
-"""Moves on a plant's list. Each changes the slate, which holds a copy of the current solution."""
+"""Moves on the operation list. Each changes `schedule`, a copy of the current solution."""
+
+from typing import Any
 
 from cpsched.instance.cost_kernels import below, uniform
 from cpsched.instance.decoder.arrays import IS_LIMIT, PartialSchedule, ShopArrays
-from cpsched.runtime.jit import inner_kernel, kernel
-from cpsched.search.list_annealing.state import MoveSettings, Solutions
+from cpsched.runtime.jit import inlined_exact_kernel, inner_kernel, kernel
+from cpsched.search.list_annealing.state import CURRENT, MoveSettings, Solutions
 
 
-@kernel
-def _position(schedule: PartialSchedule, operation: int) -> int:
+@inlined_exact_kernel
+def position_of(schedule: PartialSchedule, operation: int) -> int:
     position = 0
     while schedule.order[position] != operation:
         position += 1
     return position
+
+
+@inlined_exact_kernel
+def _mark_next(
+    arrays: ShopArrays, free: MoveSettings, marks: Any, operation: int, step: int
+) -> None:
+    """Mark the successors of an operation, or with `step` -1 its predecessors."""
+    job, links = arrays.job_of[operation], arrays.links
+    if arrays.first[job] <= operation + step < arrays.first[job + 1] and not free.any_order[job]:
+        marks[free.group[operation + step]] = True
+    edges = links.out_of if step > 0 else links.into
+    for index in range(edges[operation], edges[operation + 1]):
+        link = links.by_source[index] if step > 0 else index
+        if not links.kind[link] & IS_LIMIT:
+            marks[free.group[links.target[link] if step > 0 else links.source[link]]] = True
 
 
 @kernel
@@ -24,22 +41,10 @@ def _mark_relatives(
     end: int,
 ) -> None:
     """Walking from `begin` to `end`, mark all that must stay on that side of a marked one."""
-    links, step = arrays.links, 1 if end > begin else -1
-    edges = links.out_of if step > 0 else links.into
+    step = 1 if end > begin else -1
     for position in range(begin, end + step, step):
-        operation = schedule.order[position]
-        if kept.marks[free.group[operation]]:
-            job = arrays.job_of[operation]
-            if (
-                arrays.first[job] <= operation + step < arrays.first[job + 1]
-                and not free.any_order[job]
-            ):
-                kept.marks[free.group[operation + step]] = True
-            for index in range(edges[operation], edges[operation + 1]):
-                link = links.by_source[index] if step > 0 else index
-                if not links.kind[link] & IS_LIMIT:
-                    other = links.target[link] if step > 0 else links.source[link]
-                    kept.marks[free.group[other]] = True
+        if kept.marks[free.group[schedule.order[position]]]:
+            _mark_next(arrays, free, kept.marks, schedule.order[position], step)
 
 
 @kernel
@@ -63,8 +68,8 @@ def _slide(
         kept.marks[operation] = False
 
 
-@kernel
-def _carry(
+@inner_kernel
+def carry(
     arrays: ShopArrays,
     schedule: PartialSchedule,
     free: MoveSettings,
@@ -72,15 +77,63 @@ def _carry(
     source: int,
     target: int,
 ) -> None:
-    """Move the group at `source` past the one at `target`, with all that must stay on its side."""
-    order, low, high = schedule.order, min(source, target), max(source, target)
+    """Move the group at `source` past the one at `target`, with all that must stay on its side.
+
+    What is carried along takes its own machine's later work with it, so that only one machine's
+    order changes.
+    """
+    order, marks, size = schedule.order, kept.marks, len(schedule.order)
+    low, high = min(source, target), max(source, target)
     while low > free.frozen and free.group[order[low - 1]] == free.group[order[low]]:
         low -= 1
-    while high + 1 < len(order) and free.group[order[high + 1]] == free.group[order[high]]:
+    while high + 1 < size and free.group[order[high + 1]] == free.group[order[high]]:
         high += 1
-    kept.marks[free.group[order[source]]], later = True, target > source
-    _mark_relatives(arrays, schedule, free, kept, low if later else high, high if later else low)
-    _slide(schedule, free, kept, low, high, len(order) if later else -len(order))
+    step, write, last = (1, low, high) if target > source else (-1, high, low)
+    marks[free.group[order[source]]], carried = True, 0
+    for position in range(write, last + step, step):
+        operation = order[position]
+        machine = arrays.option_machine[schedule.option[operation]]
+        if marks[free.group[operation]] or (marks[size + machine] and position != last):
+            is_followed = carried and not free.by_jobs and machine < len(arrays.setup_group)
+            marks[size + machine] |= is_followed
+            _mark_next(arrays, free, marks, operation, step)
+            kept.spare[carried], carried = operation, carried + 1
+        else:
+            order[write], write = operation, write + step
+    for index in range(carried):
+        order[write + index * step] = kept.spare[index]
+    for index in range(len(marks)):
+        marks[index] = False
+
+
+@kernel
+def _align_job(
+    arrays: ShopArrays,
+    schedule: PartialSchedule,
+    free: MoveSettings,
+    kept: Solutions,
+    job: int,
+    other: int,
+) -> None:
+    """Put each operation of `job` just before, or just after, the matching one of `other`."""
+    source, order, is_before = kept.order[CURRENT], schedule.order, uniform(kept.random) < 0.5
+    first, write = arrays.first, free.frozen
+    pending, length = first[job], first[job + 1] - first[job]
+    while pending < first[job + 1] and arrays.started[pending]:
+        pending += 1
+    for position in range(free.frozen, len(order)):
+        operation = source[position]
+        owner = arrays.job_of[operation]
+        if owner != job and not (owner == other and is_before):
+            order[write], write = operation, write + 1
+        if owner == other:
+            reached = (operation - first[other] + 1) * length // (first[other + 1] - first[other])
+            while pending < first[job] + reached:
+                order[write], write, pending = pending, write + 1, pending + 1
+            if is_before:
+                order[write], write = operation, write + 1
+    while pending < first[job + 1]:
+        order[write], write, pending = pending, write + 1, pending + 1
 
 
 @kernel
@@ -102,7 +155,7 @@ def _shift_job(
     _slide(schedule, free, kept, free.frozen, last, places)
 
 
-@kernel
+@inlined_exact_kernel
 def _costly_job(kept: Solutions) -> int:
     share, job = uniform(kept.random) * kept.pressure[-1], 0
     while kept.pressure[job] < share:
@@ -110,12 +163,12 @@ def _costly_job(kept: Solutions) -> int:
     return job
 
 
-@kernel
+@inlined_exact_kernel
 def _any_position(schedule: PartialSchedule, free: MoveSettings, kept: Solutions) -> int:
     return free.frozen + below(kept.random, len(schedule.order) - free.frozen)
 
 
-@kernel
+@inlined_exact_kernel
 def _move_jobs(
     arrays: ShopArrays, schedule: PartialSchedule, free: MoveSettings, kept: Solutions
 ) -> bool:
@@ -123,7 +176,7 @@ def _move_jobs(
     job, swaps = arrays.job_of[schedule.order[source]], uniform(kept.random) < 0.35
     if not free.by_jobs and uniform(kept.random) < 0.6:
         job = _costly_job(kept)
-        source = _position(schedule, arrays.first[job + 1] - 1)
+        source = position_of(schedule, arrays.first[job + 1] - 1)
     target = source + int(size ** uniform(kept.random)) * (2 * below(kept.random, 2) - 1)
     if (free.by_jobs and uniform(kept.random) < 0.7) or not free.frozen <= target < size:
         target = _any_position(schedule, free, kept)
@@ -131,9 +184,11 @@ def _move_jobs(
     if arrays.job_of[other] == job:
         return False
     if free.by_jobs:
-        _carry(arrays, schedule, free, kept, source, target)
+        carry(arrays, schedule, free, kept, source, target)
         if swaps:
-            _carry(arrays, schedule, free, kept, _position(schedule, other), source)
+            carry(arrays, schedule, free, kept, position_of(schedule, other), source)
+    elif free.aligns_jobs and uniform(kept.random) < 0.8:
+        _align_job(arrays, schedule, free, kept, job, arrays.job_of[other])
     else:
         _shift_job(arrays, schedule, free, kept, job, target - source)
         if swaps:
@@ -141,20 +196,27 @@ def _move_jobs(
     return True
 
 
-@kernel
+@inlined_exact_kernel
 def _pick_position(
-    schedule: PartialSchedule, free: MoveSettings, kept: Solutions, blind: bool
+    arrays: ShopArrays, schedule: PartialSchedule, free: MoveSettings, kept: Solutions, blind: bool
 ) -> int:
-    """Of an operation on the critical path of a costly job."""
+    """Of an operation on the critical path of a costly job, which waits for another job or has
+    a choice."""
     operation, count = -1 if blind else kept.final[_costly_job(kept)], 0
-    while operation >= 0 and count < len(kept.spare):
-        kept.spare[count], count, operation = operation, count + 1, kept.cause[operation]
+    for _ in range(len(kept.spare)):
+        if operation < 0:
+            break
+        cause = kept.cause[operation]
+        has_choice = free.option_first[operation + 1] - free.option_first[operation] > 1
+        if has_choice or not (arrays.has_routes_alone and cause in (-1, operation - 1)):
+            kept.spare[count], count = operation, count + 1
+        operation = cause
     if count == 0:
         return _any_position(schedule, free, kept)
-    return _position(schedule, kept.spare[below(kept.random, count)])
+    return position_of(schedule, kept.spare[below(kept.random, count)])
 
 
-@kernel
+@inlined_exact_kernel
 def _rival(
     arrays: ShopArrays,
     schedule: PartialSchedule,
@@ -181,7 +243,7 @@ def _rival(
     return target
 
 
-@kernel
+@inlined_exact_kernel
 def _other_option(
     schedule: PartialSchedule, free: MoveSettings, kept: Solutions, operation: int
 ) -> bool:
@@ -215,12 +277,12 @@ def _hand_back(
             schedule.option[operation] = option
 
 
-@kernel
+@inlined_exact_kernel
 def _move_operation(
     arrays: ShopArrays, schedule: PartialSchedule, free: MoveSettings, kept: Solutions
 ) -> bool:
     blind = uniform(kept.random) < free.blind_share
-    source = _pick_position(schedule, free, kept, blind)
+    source = _pick_position(arrays, schedule, free, kept, blind)
     operation, steps = schedule.order[source], 1
     if schedule.option[operation] < 0:
         return False
@@ -241,7 +303,7 @@ def _move_operation(
         return changed
     if uniform(kept.random) < 0.4:
         source, target = target, source
-    _carry(arrays, schedule, free, kept, source, target)
+    carry(arrays, schedule, free, kept, source, target)
     return True
 
 
@@ -278,9 +340,9 @@ def _toggle_job(
             ):
                 other, settled = arrays.job_of[source if accept else target], False
                 _set_job(arrays, schedule, free, kept, other, accept)
-    source, target = _position(schedule, arrays.first[job]), _any_position(schedule, free, kept)
+    source, target = position_of(schedule, arrays.first[job]), _any_position(schedule, free, kept)
     if accept and free.by_jobs and source != target:
-        _carry(arrays, schedule, free, kept, source, target)
+        carry(arrays, schedule, free, kept, source, target)
     elif accept and not free.by_jobs:
         _shift_job(arrays, schedule, free, kept, job, target - source)
 

@@ -1,4 +1,4 @@
-"""Runs the plan on the slate through scenarios.
+"""The scenario simulator: runs the decoded plan through a block of scenarios.
 
 It follows the evaluator, except that a wait for an end, or for an operation that comes later in
 the run, is taken at its planned length.
@@ -6,12 +6,14 @@ the run, is taken at its planned length.
 
 import math
 
+import numpy as np
+
 from cpsched.instance.decoder.arrays import FROM_END, IS_LIMIT, TO_END, PartialSchedule, ShopArrays
 from cpsched.instance.decoder.calendars import span, window_at, worked
 from cpsched.instance.decoder.placing import link_time, setup_time
 from cpsched.instance.shop import Ints
 from cpsched.problem.distributions import Floats
-from cpsched.runtime.jit import inner_kernel, kernel
+from cpsched.runtime.jit import inner_kernel, kernel, vector_kernel
 from cpsched.search.list_annealing.state import Futures
 
 
@@ -112,7 +114,7 @@ def _run_operation(
         futures.start[operation],
         futures.end[operation],
     )
-    lengths = futures.draws.durations[futures.draws.duration_row[option, 0]]
+    lengths = futures.draws.durations[futures.draws.duration_row[option]]
     floor = schedule.start[operation] if futures.weights.waits else arrays.release[operation]
     for scenario in range(len(start)):
         start[scenario] = floor
@@ -141,9 +143,47 @@ def _run_operation(
     futures.done[operation] = True
 
 
+@vector_kernel
+def _run_routes(arrays: ShopArrays, schedule: PartialSchedule, futures: Futures) -> None:
+    """The fast special case of routes alone: one pass over the scenarios for each operation."""
+    draws, work = futures.draws, futures.workspace
+    count = work.ready.shape[1]
+    for operation in schedule.order:
+        option = schedule.option[operation]
+        if option < 0:
+            continue
+        machine, before = arrays.option_machine[option], schedule.on_machine[operation]
+        free, ready = work.free[machine], work.ready[arrays.job_of[operation]]
+        for scenario in range(count if before < 0 else 0):
+            free[scenario] = 0
+        for scenario in range(count if schedule.in_job[operation] < 0 else 0):
+            ready[scenario] = 0
+        if setup_time(arrays, before, operation, machine) > 0:
+            family = arrays.setups.shape[1] - 1 if before < 0 else arrays.family[before]
+            row = draws.setup_row[arrays.setup_group[machine], family, arrays.family[operation]]
+            setups = draws.setups[row, draws.offset[operation] :]
+            for scenario in range(count):
+                free[scenario] += setups[scenario]
+        lengths = draws.durations[draws.duration_row[option]]
+        floor = np.float32((schedule.start if futures.weights.waits else arrays.release)[operation])
+        wait = np.float32(arrays.min_wait[operation] * (schedule.in_job[operation] >= 0))
+        if arrays.started[operation]:
+            for scenario in range(count):
+                free[scenario] = ready[scenario] = floor + lengths[scenario]
+            continue
+        for scenario in range(count):
+            end = max(max(free[scenario], ready[scenario] + wait), floor) + lengths[scenario]
+            free[scenario] = ready[scenario] = end
+
+
 @inner_kernel
 def run_plan(arrays: ShopArrays, schedule: PartialSchedule, futures: Futures, order: Ints) -> None:
-    """Leave each job's completions in the bench. With resources, `order` is by planned start."""
+    """Leave each job's completions in the workspace. With resources, `order` is by start."""
+    for job in range(len(schedule.job_tail)):
+        futures.workspace.left_out[job] = schedule.job_tail[job] < 0
+    if arrays.has_routes_alone:
+        _run_routes(arrays, schedule, futures)
+        return
     for resource in range(len(futures.units)):
         first = schedule.used.first[resource]
         futures.holder[first], futures.held[first] = -1, futures.units[resource]
@@ -154,7 +194,6 @@ def run_plan(arrays: ShopArrays, schedule: PartialSchedule, futures: Futures, or
         if schedule.option[operation] >= 0:
             _run_operation(arrays, schedule, futures, operation)
     for job in range(len(schedule.job_tail)):
-        futures.workspace.left_out[job] = schedule.job_tail[job] < 0
         ends, completions = (
             futures.end[max(schedule.job_tail[job], 0)],
             futures.workspace.ready[job],

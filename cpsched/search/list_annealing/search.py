@@ -1,4 +1,4 @@
-"""Local search for shops with rules beyond format 1."""
+"""The state of one annealing run on an operation list."""
 
 import graphlib
 import itertools
@@ -13,6 +13,7 @@ from cpsched.instance.network import network_of
 from cpsched.instance.options import options_of
 from cpsched.instance.shop import Ints, Plan, Shop
 from cpsched.instance.timing import settle_options
+from cpsched.parameters import PARAMETERS
 from cpsched.problem.data import Problem
 from cpsched.problem.distributions import Floats
 from cpsched.problem.open_time import hours_of
@@ -20,10 +21,10 @@ from cpsched.problem.terms import Measure, active_terms
 from cpsched.search.annealing import NO_RECORD, search_pricing
 from cpsched.search.dispatching.dispatcher import tied_operations
 from cpsched.search.list_annealing import state
+from cpsched.search.list_annealing.sampler import empty_block, new_workspace
+from cpsched.search.list_annealing.scenario_kernels import Draws, Weights
 from cpsched.search.list_annealing.state import BEST, Futures, MoveSettings, Solutions, Tails, Terms
 from cpsched.search.list_annealing.value_kernels import anneal_list
-from cpsched.search.scenario_annealing.kernels import Draws, Weights
-from cpsched.search.scenario_annealing.sampler import empty_block, new_workspace
 
 _TAIL_MEASURES = dict.fromkeys((Measure.MAKESPAN, Measure.COMPLETION, Measure.FLOW_TIME), state.END)
 _TAIL_MEASURES |= dict.fromkeys((Measure.TARDINESS, Measure.MAX_TARDINESS), state.TARDINESS)
@@ -49,7 +50,7 @@ def _terms(costs: Costs) -> Terms:
     shop, options = costs.shop, options_of(costs.shop)
     previous = [shop.previous.get(index, (-1, 0.0)) for index in range(shop.size)]
     return Terms(
-        costs.unit_credit[shop.job_of[options.operation]] * options.run,
+        costs.option_credits,
         costs.dropped,
         options.stocks[0] / np.maximum(options.stocks[1], 1e-100),
         np.array([machine for machine, _ in previous], np.int64),
@@ -85,6 +86,35 @@ def _tails(problem: Problem, scenarios: int) -> Tails:
     )
 
 
+def _heat(costs: Costs, by_jobs: bool) -> tuple[float, float]:
+    """The first and last temperature, as shares of a typical rise in cost. Tuned by trials."""
+    shop, is_small = costs.shop, costs.shop.size <= PARAMETERS.small_shop
+    if shop.problem.pauses:  # nights and weekends wall a small shop's plans in
+        return (1.0, 0.04) if is_small else (0.1, 0.004)
+    if by_jobs or shop.has_one_route:
+        return 0.04 if costs.has_job_costs and not (is_small or by_jobs) else 0.1, 0.005
+    if not arrays_of(shop).has_routes_alone:
+        return 0.3, 0.01
+    if costs.may_wait or shop.has_setups or not costs.has_job_costs:
+        return (0.5, 0.05) if is_small else (0.25, 0.03)
+    # A typical move delays many jobs, and only moves that delay about one should pass.
+    hottest = min(max(25 / shop.job_count, 0.6) / shop.job_count, 0.5)
+    return hottest, min(hottest / 3.5, 0.05)
+
+
+def _move_shares(costs: Costs, by_jobs: bool) -> tuple[float, float]:
+    """Of moves that take a whole job, and of those that ignore the critical paths."""
+    shop, options = costs.shop, options_of(costs.shop)
+    is_plain = arrays_of(shop).has_routes_alone and not (costs.may_wait or shop.has_setups)
+    blind = 0.6 if options.capacities else 0.05 if is_plain else 0.3
+    if by_jobs:
+        return 0.6 if len(options.length) > shop.size else 1.0, blind
+    if shop.has_one_route and not shop.single_stage:  # most of the gain is in the jobs' order
+        return 0.55, blind
+    has_routes = costs.has_job_costs or not shop.single_stage
+    return 0.15 if has_routes and not is_plain else 0.04, blind
+
+
 class ListWalk:
     most_sweeps = 80
 
@@ -99,10 +129,10 @@ class ListWalk:
         by_jobs, size, jobs = _moves_by_jobs(shop), shop.size, shop.job_count
         under_way = np.logical_or.reduceat(shop.started, shop.first[:-1])[shop.job_of]
         self._frozen = under_way if by_jobs else shop.started
-        choices = len(options_of(shop).length) > size
-        self.heat = (0.1, 0.005) if by_jobs else (0.3, 0.01)
-        if shop.problem.pauses:  # nights and weekends wall a small shop's plans in
-            self.heat = (1.0, 0.04) if size <= 120 else (0.1, 0.004)
+        self.heat, (job_move_share, blind_share) = (
+            _heat(costs, by_jobs),
+            _move_shares(costs, by_jobs),
+        )
         self.freedom = MoveSettings(
             option_first=options_of(shop).first,
             group=shop.first[shop.job_of] if by_jobs else np.arange(size),
@@ -112,12 +142,9 @@ class ListWalk:
             frozen=int(self._frozen.sum()),
             by_jobs=by_jobs,
             may_wait=costs.may_wait,
-            job_move_share=(0.6 if choices else 1.0)
-            if by_jobs
-            else 0.15
-            if costs.has_job_costs or size > jobs
-            else 0.05,
-            blind_share=0.6 if options_of(shop).capacities else 0.3,
+            aligns_jobs=not (shop.problem.precedences or shop.any_order.any()),
+            job_move_share=job_move_share,
+            blind_share=blind_share,
         )
         self.kept = Solutions(
             order=np.zeros((2, size), np.int64),
@@ -128,7 +155,7 @@ class ListWalk:
             final=np.zeros(jobs, np.int64),
             pressure=np.zeros(jobs),
             trial_pressure=np.zeros(jobs),
-            marks=np.zeros(size, bool),
+            marks=np.zeros(size + shop.machine_count + 1, bool),
             spare=np.zeros(size, np.int64),
             keys=np.zeros(size),
             random=random_state(seed),
@@ -140,12 +167,13 @@ class ListWalk:
         shop, count, slots = self.shop, draws.due.shape[1], len(self.schedule.used.time)
         levels = map(hours_of(shop.problem).capacity, options_of(shop).renewables)
         units = np.array([max(level for _, level in steps) for steps in levels], float)
+        width = 0 if self.arrays.has_routes_alone else count
         self.futures = Futures(
             draws,
             weights,
             new_workspace(shop, count),
-            start=np.zeros((shop.size, count)),
-            end=np.zeros((shop.size, count)),
+            start=np.zeros((shop.size, width)),
+            end=np.zeros((shop.size, width)),
             done=np.zeros(shop.size, bool),
             units=units,
             holder=np.zeros(slots, np.int64),
@@ -161,6 +189,7 @@ class ListWalk:
             + shop.problem.has_greatest_lags
         )
         each += count * (1.5e-8 if shop.problem.pauses else 3e-9)
+        each = 1e-8 + count * 4e-10 if self.arrays.has_routes_alone else each
         self.seconds_per_move = 5e-7 + shop.size * each
 
     def _order(self, plan: Plan) -> Ints:
@@ -198,11 +227,11 @@ class ListWalk:
 
     def restart(self, plan: Plan) -> None:
         kept, shop = self.kept, self.shop
-        kept.order[:], kept.option[:] = self._order(plan), options_of(shop).chosen(plan)
+        kept.order[:], kept.option[:] = self._order(plan), plan.option
         kept.aim[:], kept.best[0] = 0.0, math.inf
         if self.freedom.may_wait:
             final = shop.final_operations(plan)
-            kept.aim[:, final] = np.minimum(shop.ends(plan)[final], self.freedom.target) * (
+            kept.aim[:, final] = np.minimum(plan.end[final], self.freedom.target) * (
                 self.freedom.target < 1e99
             )
 

@@ -1,10 +1,10 @@
-"""The arrays of a walk through a plant's plans."""
+"""The arrays of an annealing run."""
 
 from typing import Any, NamedTuple
 
 from cpsched.instance.shop import Ints
 from cpsched.problem.distributions import Floats
-from cpsched.search.scenario_annealing.kernels import Draws, Weights, Workspace
+from cpsched.search.list_annealing.scenario_kernels import Draws, Weights, Workspace
 
 CURRENT, BEST = range(2)
 END, TARDINESS, EARLINESS, TARDY = range(4)
@@ -32,13 +32,14 @@ class MoveSettings(NamedTuple):
     target: Floats  # by job: the end that it may pay to wait for
     frozen: int  # operations at the head of the list
     by_jobs: bool  # each job's operations stay together in the list
+    aligns_jobs: bool  # a job may take another's places in the list, since no link can break
     may_wait: bool
     job_move_share: float
     blind_share: float  # of moves that ignore the critical paths
 
 
 class Solutions(NamedTuple):
-    """The current and the best solution. The one on trial is on the decoder's slate."""
+    """The current and the best solution. The one on trial is in the decoder's schedule."""
 
     order: Ints
     option: Ints
@@ -48,7 +49,7 @@ class Solutions(NamedTuple):
     final: Ints  # by job, its last operation
     pressure: Floats  # by job, a running total of what ending sooner would save
     trial_pressure: Floats
-    marks: Any
+    marks: Any  # by operation, and then by machine
     spare: Ints
     keys: Floats
     random: Any
@@ -75,7 +76,7 @@ class Futures(NamedTuple):
     end: Floats
     done: Any
     units: Floats  # of each renewable resource
-    holder: Ints  # laid out as the slate's profiles: who has had units last
+    holder: Ints  # laid out as the decoder's profiles: who has had units last
     held: Floats
     holders: Ints
     tails: Tails

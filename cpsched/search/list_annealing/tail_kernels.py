@@ -2,8 +2,8 @@
 
 from cpsched.problem.distributions import Floats
 from cpsched.runtime.jit import inner_kernel, kernel
+from cpsched.search.list_annealing.scenario_kernels import Draws, Workspace
 from cpsched.search.list_annealing.state import EARLINESS, END, TARDINESS, Tails
-from cpsched.search.scenario_annealing.kernels import Draws, Workspace
 
 
 @kernel

@@ -1,1 +1,1 @@
-"""."""
+"""Large neighbourhood search (LNS) with CP-SAT."""

@@ -11,9 +11,9 @@ import numpy as np
 
 from cpsched.cpsat import parameters
 from cpsched.cpsat.engine import IntervalModel, first_error
+from cpsched.cpsat.model.machines import EMPTY
 from cpsched.cpsat.parameters import Effort
 from cpsched.cpsat.runner import OutOfTimeError, run
-from cpsched.cpsat.structure import EMPTY
 from cpsched.cpsat.tables import Precision
 from cpsched.evaluation.rules.resources import users_by_resource
 from cpsched.evaluation.run import hand_overs
@@ -104,7 +104,7 @@ def _solve(
 ) -> None:
     structure, shop = built.structure, built.structure.shop
     model, pairs = structure.model.clone(), set(_kept_orders(shop, plan, freed))
-    for operation, chosen, taken in structure.decisions(plan):
+    for operation, chosen, taken in structure.decisions(plan.option):
         if not freed[operation]:
             model.add(chosen == taken)
     for before, after in pairs:

@@ -1,1 +1,1 @@
-"""Annealing on the machines' sequences, for one operation a job."""
+"""Simulated annealing on the sequences of single and parallel machines."""

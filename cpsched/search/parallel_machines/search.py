@@ -33,7 +33,7 @@ class SequenceWalk:
             shop.duration.T.copy(),
             shop.variance.T.copy(),
             costs.credits.T.copy(),
-            shop.release,
+            shop.ready,
             shop.family,
             shop.setup_group,
             shop.setups,
@@ -59,7 +59,7 @@ class SequenceWalk:
         self.seconds_per_move = 1.5e-7 + per_job * size / count * min(count, 2)
 
     def restart(self, plan: Plan) -> None:
-        segments, state, ends = self.segments, self.state, self.shop.ends(plan)
+        segments, state, ends = self.segments, self.state, plan.end
         state.length[:] = 0
         free = segments.opens.copy()
         for job in plan.order[np.argsort(plan.start[plan.order], kind="stable")].tolist():

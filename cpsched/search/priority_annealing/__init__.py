@@ -1,1 +1,1 @@
-"""Annealing over the priorities of jobs, by which all machines of a shop choose."""
+"""Simulated annealing on job priorities, for job costs in crowded job shops."""

@@ -12,7 +12,7 @@ from cpsched.instance.timing import settle
 from cpsched.problem.distributions import Floats
 from cpsched.runtime.clock import Clock
 from cpsched.search.annealing import cool, cost_of_delay, search_pricing, typical_rise
-from cpsched.search.graph.search import GraphWalk
+from cpsched.search.list_annealing.search import ListWalk
 from cpsched.search.priority_annealing.kernels import (
     BEST,
     CURRENT,
@@ -55,7 +55,7 @@ class PriorityWalk:
         shop = self.shop
         self.routing = Routing(
             shop.first.astype(np.uint32),
-            shop.release[shop.first[:-1]],
+            shop.ready[shop.first[:-1]],
             plan.machine.astype(np.uint32),
             shop.duration[np.arange(shop.size), plan.machine],
             *(shop.family, shop.setup_group, shop.setups),
@@ -78,9 +78,9 @@ class PriorityWalk:
 
 def improve(incumbent: Incumbent, fallback: Plan, clock: Clock, seed: int) -> None:
     rng, plan = np.random.default_rng(seed), incumbent.plan or fallback
-    ranks, graph = (
+    ranks, polish = (
         PriorityWalk(incumbent, plan, seed),
-        GraphWalk(incumbent.costs, plan, incumbent.value, seed),
+        ListWalk(incumbent.costs, plan, incumbent.value, seed),
     )
     enough = max(_SWEEPS * incumbent.shop.job_count**2 * ranks.seconds_per_move, 0.02)
     rise = 0.0
@@ -93,7 +93,9 @@ def improve(incumbent: Incumbent, fallback: Plan, clock: Clock, seed: int) -> No
         cool(ranks, run, *(scale * share for share in ranks.heat))
         incumbent.offer(outline := ranks.best_plan())
         if outline and clock.running:
-            graph.restart(outline)
-            rise = rise or typical_rise(graph, incumbent.shop, clock)
-            cool(graph, clock.share(1.0, _POLISH * enough), *(rise * share for share in graph.heat))
-            incumbent.offer(graph.best_plan())
+            polish.restart(outline)
+            rise = rise or typical_rise(polish, incumbent.shop, clock)
+            cool(
+                polish, clock.share(1.0, _POLISH * enough), *(rise * share for share in polish.heat)
+            )
+            incumbent.offer(polish.best_plan())

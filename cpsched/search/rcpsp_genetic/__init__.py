@@ -1,1 +1,1 @@
-"""A genetic search over lists of activities, for the makespan of projects."""
+"""Genetic algorithm for the makespan of the RCPSP, with one mode or several."""

@@ -37,7 +37,7 @@ def _project(costs: Costs) -> tuple[Project, Ints]:
     project = Project(
         into=into,
         out_of=out_of,
-        release=grid.up(shop.release),
+        release=grid.up(shop.ready),
         first=np.searchsorted(options.operation[usable], np.arange(shop.size + 1)),
         length=length,
         packing=packing._replace(demand=packing.demand[usable]),
@@ -68,7 +68,7 @@ class GeneticAlgorithm:
     def run(self, fallback: Plan, clock: Clock) -> None:
         shop, plan = self.shop, self.incumbent.plan or fallback
         count = int(np.clip(clock.left / self._seconds_per_child / _GENERATIONS, 4, 2000))
-        option = np.searchsorted(self.usable, options_of(shop).chosen(plan))
+        option = np.searchsorted(self.usable, plan.option)
         option = np.clip(option, self.project.first[:-1], self.project.first[1:] - 1)
         order = np.lexsort((network_of(shop).rank, plan.start * bool(self.incumbent.plan)))
         people = Population(

@@ -1,1 +1,1 @@
-"""Annealing on shared scenarios, where the objective has no closed form."""
+"""List annealing on a sample average of the objective, where that has no closed form."""

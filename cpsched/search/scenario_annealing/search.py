@@ -1,24 +1,21 @@
-"""Local search on the simulated objective.
-
-Each run anneals on scenarios of its own, and its winner is ranked on a larger set that all share.
-"""
+"""Each run anneals on scenarios of its own. Its winner is ranked on a larger set that all share."""
 
 import math
 import threading
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from cpsched.incumbent import SimulatedIncumbent
 from cpsched.instance.costs import Costs
-from cpsched.instance.shop import Plan, Shop
+from cpsched.instance.shop import Plan
 from cpsched.problem.terms import TERMS
 from cpsched.problem.variants import on_mean_times
 from cpsched.runtime.clock import Clock
-from cpsched.search.annealing import cool, typical_rise
-from cpsched.search.scenario_annealing import kernels
-from cpsched.search.scenario_annealing.sampler import Sampler
-from cpsched.search.scenario_annealing.walks import GraphScenarios, PlantScenarios, ScenarioWalk
+from cpsched.search.annealing import cool, search_pricing, typical_rise
+from cpsched.search.list_annealing import scenario_kernels as kernels
+from cpsched.search.list_annealing.sampler import Sampler
+from cpsched.search.list_annealing.search import ListWalk
 
 _MOST_SHARED_DRAWS = 4e6
 _STALE_RUNS = 24
@@ -27,14 +24,12 @@ _STALE_RUNS = 24
 class ScenarioSearch:
     """Several threads may call `run` at once."""
 
-    def __init__(
-        self, shop: Shop, start: Plan, seed: int, on_best: Callable[[Plan, float], None]
-    ) -> None:
-        self.shop, self._on_best = shop, on_best
+    def __init__(self, incumbent: SimulatedIncumbent, start: Plan, seed: int) -> None:
+        self.shop, self._on_best = (shop := incumbent.shop), incumbent.take_estimate
         at_means = on_mean_times(shop.problem)
-        self._guide = Costs(Shop(at_means, shop.is_plant))
+        self._guide = Costs(shop.variant(at_means))
         plain = {n: w for n, w in shop.problem.objective.items() if not TERMS[n].expected}
-        self._plain = Costs(Shop(replace(at_means, objective=plain), shop.is_plant))
+        self._plain = Costs(shop.variant(replace(at_means, objective=plain)))
         self._promises = any(job.service_level for job in shop.problem.jobs)
         self._sampler = sampler = Sampler(shop)
         self._affordable = max(int(_MOST_SHARED_DRAWS / sampler.rows) // 32 * 32, 32)
@@ -51,7 +46,9 @@ class ScenarioSearch:
         if plan is None or self._plain.value(plan) == math.inf:
             return
         with self._lock:
-            value, tardy = self._judge.estimate(plan)
+            self._judge.restart(plan)
+            value = self._judge.advance(0.0, 0) + self._guide.constant
+            tardy = self._judge.futures.workspace.tardy
             shortfall = float(np.maximum(tardy - self._weights.jobs[:, kernels.ALLOWED], 0).sum())
             leader = self._ranked[0][0] if self._ranked else (math.inf, math.inf)
             self._stale = 0 if (shortfall, value * (1 + 1e-4)) < leader else self._stale + 1
@@ -65,15 +62,17 @@ class ScenarioSearch:
     def finalists(self) -> list[Plan]:
         return [plan for _, plan in self._ranked]
 
-    def _new_walk(self, start: Plan, seed: int) -> ScenarioWalk:
+    def _new_walk(self, start: Plan, seed: int) -> ListWalk:
+        """Its moves suit all terms at mean times. On the plan it costs only the plain terms."""
         value = self._ranked[0][0][1] if self._ranked else math.inf
-        if not self.shop.is_plant:
-            return GraphScenarios(self._guide, self._plain, start, value, seed)
-        walk = PlantScenarios(self._guide, self._plain, start, value, seed)
+        walk = ListWalk(self._guide, start, value, seed)
+        pricing = search_pricing(self._plain, start, value)
+        walk.pricing = pricing._replace(penalty=walk.pricing.penalty, setup=walk.pricing.setup)
+        walk.freedom = walk.freedom._replace(blind_share=max(walk.freedom.blind_share, 0.25))
         walk.stated = self.shop.problem
         return walk
 
-    def _redraw(self, walk: ScenarioWalk, rng: np.random.Generator, size: int) -> None:
+    def _redraw(self, walk: ListWalk, rng: np.random.Generator, size: int) -> None:
         sampler, size = self._sampler, min(size, self._affordable)
         walk.use_scenarios(sampler.draw(rng, size), sampler.weights(size, rng.uniform(0.5, 2.0)))
 

@@ -1,1 +1,1 @@
-"""Tabu search on a longest path, for the makespan of shops."""
+"""Tabu search with path relinking, for the makespan of job shops and flexible job shops."""

@@ -38,7 +38,7 @@ def _graph(shop: Shop, latest: Floats, lengths: Floats, blur: float) -> Graph:
     setups = shop.setup_group.astype(np.uint32), shop.setups, shop.has_setups
     into, out_of = arcs_of(shop)
     delivery, urgent = np.zeros(shop.size), shop.last[np.isfinite(latest)].astype(np.uint32)
-    return Graph(into, out_of, shop.release, delivery, urgent, choices, family, *setups, blur)
+    return Graph(into, out_of, shop.ready, delivery, urgent, choices, family, *setups, blur)
 
 
 def _sequences(shop: Shop) -> Sequences:
@@ -90,7 +90,7 @@ class TabuSearch:
         while clock.running:
             best, workload_weight = incumbent.plan, next(self._workload_weights)
             plan = best or fallback
-            self._aim_at(makespan := float(self.shop.ends(plan).max()) * (1 if best else 2))
+            self._aim_at(makespan := float(plan.end.max()) * (1 if best else 2))
             if best and makespan < elites.best_value * (1 - 1e-6):  # another method found it
                 elites.best_value = makespan
                 found = self._descend(

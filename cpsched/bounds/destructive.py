@@ -1,0 +1,53 @@
+"""Destructive lower bounds (Klein and Scholl, 1999): prove ever higher caps on the cost infeasible.
+
+Low caps take far less time than the optimum does. The solver that refutes a cap relaxes nothing
+but times, which round down, so each refuted cap is a bound.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from cpsched.cpsat.engine import prove_cap
+from cpsched.cpsat.method import TOO_LARGE
+from cpsched.cpsat.model.size import model_size
+from cpsched.cpsat.parameters import Effort
+from cpsched.incumbent import Incumbent
+from cpsched.method import Method, Role, Work
+from cpsched.parameters import PARAMETERS
+from cpsched.problem.features import MODELLED
+from cpsched.runtime.clock import Clock
+
+_FIRST_STEP, _LEAST_STEP = 0.3, 0.02  # of the gap
+_TRY = 0.4  # of the time, for one cap; and what is left of the step after a try that fails
+_SIZES = range(50, 1500)  # in operations: below, a whole proof is quick, and above, no cap is
+
+
+def raise_caps(
+    incumbent: Incumbent, clock: Clock, prove: Callable[[Incumbent, Clock, float], None]
+) -> None:
+    """Caps are easy up to some height and then hopeless, so a step that fails shrinks."""
+    step = _FIRST_STEP
+    while clock.running and math.isfinite(incumbent.value) and step > _LEAST_STEP:
+        bound, value = incumbent.bound, incumbent.value
+        cap = bound + max(step * (value - bound), incumbent.step or 0.0)
+        prove(incumbent, clock.share(_TRY), min(cap, incumbent.closing_bound(value)))
+        step *= 1.0 if incumbent.bound > bound else _TRY
+
+
+def _share(work: Work) -> float:
+    if work.has(Role.LAGRANGIAN):
+        pays = work.is_small_shop and model_size(work.costs) <= PARAMETERS.useful_model
+    else:
+        pays = work.has(Role.SPECIALISED_SEARCH) and "stocks" not in work.costs.features
+    return PARAMETERS.trial * (pays and work.size in _SIZES and not work.has(Role.EXACT))
+
+
+DESTRUCTIVE_CP_SAT = Method(
+    "destructive CP-SAT",
+    Role.BOUND,
+    lambda w, clock: raise_caps(w.incumbent, clock, partial(prove_cap, effort=Effort(1, w.seed))),
+    MODELLED,
+    share=_share,
+    cannot=(TOO_LARGE,),
+)

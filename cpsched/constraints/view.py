@@ -1,0 +1,205 @@
+"""What a user's function sees of a model."""
+
+import itertools
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from cpsched.constraints.time_axis import TimeAxis
+from cpsched.instance.shop import Ints, Plan, Shop
+from cpsched.problem import fields
+from cpsched.problem.data import Problem
+from cpsched.problem.errors import InputError, shown
+from cpsched.problem.schedule import Schedule
+
+Step = tuple[str, int]
+_MOST_AMOUNT = 2**40
+
+
+class Variables(NamedTuple):
+    """By operation, in ticks from the origin."""
+
+    model: cp_model.CpModel
+    starts: Sequence[Any]
+    ends: Sequence[Any]
+    choices: Sequence[dict[int, Any]]
+    lengths: Ints
+    present: Sequence[Any]  # by job
+    job_ends: Sequence[Any]
+
+
+class CpsatModel:
+    """A problem as a CP-SAT model, for constraints of your own.
+
+    `solve` passes one to each function in `constraints`, and `to_cpsat` returns one. `model` is a
+    plain `CpModel`. Times in it are whole ticks from time 0, at mean durations. Jobs and machines
+    go by name, and a job's operations count from 0, or back from -1.
+    """
+
+    def __init__(
+        self,
+        shop: Shop,
+        axis: TimeAxis,
+        variables: Variables,
+        on_cost: Callable[[float, Any, int], None] = lambda *_: None,
+        decode: Callable[[Ints], Plan | None] = lambda _: None,
+    ) -> None:
+        self.model: cp_model.CpModel = variables.model
+        self.problem: Problem = shop.stated
+        self._shop, self._axis, self._variables = shop, axis, variables
+        self._on_cost, self._decode = on_cost, decode
+        self._successions: dict[int, list[tuple[Step, Step, Any]]] = {}
+
+    @property
+    def tick(self) -> float:
+        """The length of a tick, in the problem's unit of time."""
+        return self._axis.grid.tick
+
+    @property
+    def horizon(self) -> int:
+        """No operation ends after this tick."""
+        return int(self._axis.grid.up(self._axis.horizon)) + self._axis.offset
+
+    def ticks(self, time: float) -> int:
+        """`time`, an instant or a length, as whole ticks.
+
+        `solve` chooses ticks that measure the times you ask for. One that no tick measures is
+        rounded to the nearest, with a note in the result, or a warning after `to_cpsat`.
+        """
+        count = self._axis.ticks(time := fields.finite(time, "the time for cp.ticks"))
+        if self._axis.warns and time in self._axis.rounded:
+            mend = "Give to_cpsat a finer tick."
+            warnings.warn(f"{self._axis.notes()[-1]} {mend}", stacklevel=2)
+        return count
+
+    def _operation(self, job: str, operation: int) -> int:
+        index = self.problem.job_index[fields.choice(job, "job", self.problem.job_index)]
+        count = len(self.problem.jobs[index].operations)
+        step = fields.whole(operation, f"the operation of job {shown(job)}", -count, count - 1)
+        return int(self._shop.first[index]) + step % count
+
+    def _machine(self, machine: str) -> int:
+        known = self.problem.machine_index
+        return known[fields.choice(machine, "machine", known)]
+
+    def _stated(self, time: Any) -> Any:
+        return time + self._axis.offset if self._axis.offset else time
+
+    def accepts(self, job: str) -> Any:
+        """A literal that is true unless `job` is left out. If it is, its times mean nothing."""
+        present = self._variables.present[self._shop.job_of[self._operation(job, 0)]]
+        return self.model.new_constant(1) if present is True else present
+
+    def start(self, job: str, operation: int = 0) -> Any:
+        """The tick at which `job` starts `operation`, by default the first that it lists."""
+        return self._stated(self._variables.starts[self._operation(job, operation)])
+
+    def end(self, job: str, operation: int | None = None) -> Any:
+        """The tick at which `job` ends `operation`, by default the last that it runs."""
+        if operation is None:
+            return self._stated(
+                self._variables.job_ends[self._shop.job_of[self._operation(job, 0)]]
+            )
+        return self._stated(self._variables.ends[self._operation(job, operation)])
+
+    def runs_on(self, job: str, operation: int, machine: str) -> Any:
+        """A literal that is true if `job` has `operation` done on `machine`."""
+        choices = self._variables.choices[self._operation(job, operation)]
+        chosen = choices.get(self._machine(machine), False)
+        return self.model.new_constant(int(chosen)) if isinstance(chosen, bool) else chosen
+
+    def operations(self, machine: str | None = None) -> list[Step]:
+        """(job, operation) for all operations, or for those that can run on `machine`."""
+        steps = [(job.name, k) for job in self.problem.jobs for k in range(len(job.operations))]
+        if machine is None:
+            return steps
+        return list(itertools.compress(steps, self._shop.eligible[:, self._machine(machine)]))
+
+    def interval(self, job: str, operation: int = 0, machine: str | None = None) -> Any:
+        """The interval of `job`'s `operation`. With `machine`, present only if it runs there."""
+        index, start = self._operation(job, operation), self.start(job, operation)
+        lengths = self._variables.lengths[index]
+        present = self.accepts(job) if machine is None else self.runs_on(job, operation, machine)
+        usable = self._shop.eligible[index]
+        if self._shop.features & {"modes", "pauses"}:
+            sizes = cp_model.Domain(least := int(lengths.min()), self.horizon + least)
+        elif machine is None:
+            sizes = cp_model.Domain.from_values(np.unique(lengths[usable]).tolist())
+        else:
+            column = self._machine(machine)
+            length = int(lengths[column]) if usable[column] else 0
+            return self.model.new_optional_fixed_size_interval_var(start, length, present, "")
+        size = self.model.new_int_var_from_domain(sizes, "")
+        return self.model.new_optional_interval_var(
+            start, size, self.end(job, operation), present, ""
+        )
+
+    def successions(self, machine: str) -> list[tuple[Step, Step, Any]]:
+        """(before, after, literal) for each pair of operations that can share `machine`.
+
+        The literal is true if `after` is the next operation there after `before`.
+        """
+        if (column := self._machine(machine)) not in self._successions:
+            model, steps, pairs = self.model, self.operations(machine), []
+            circuit: list[Any] = [(0, 0, model.new_bool_var(""))]
+            for node, step in enumerate(steps, 1):
+                circuit.append((node, node, ~self.runs_on(*step, machine)))
+                circuit += [(0, node, model.new_bool_var("")), (node, 0, model.new_bool_var(""))]
+            for (source, before), (target, after) in itertools.permutations(enumerate(steps, 1), 2):
+                pairs.append((before, after, follows := model.new_bool_var("")))
+                circuit.append((source, target, follows))
+                model.add(self.start(*after) >= self.end(*before)).only_enforce_if(follows)
+            model.add_circuit(circuit)
+            self._successions[column] = pairs
+        return list(self._successions[column])
+
+    def add_cost(self, amount: Any, weight: float = 1.0) -> None:
+        """Add `weight` x max(`amount`, 0) to the objective.
+
+        `amount` is a literal or a linear expression of the model. For a cost by the unit of time,
+        multiply `weight` by `tick`. A cost is never negative, so state a reward as a cost of
+        missing it.
+        """
+        weight = fields.number(weight, "the weight of a cost")
+        excess = self.model.new_int_var(0, _MOST_AMOUNT, "")
+        self.model.add_max_equality(excess, [amount, 0])
+        self._on_cost(weight, excess, self._reach(len(self.model.proto.constraints) - 1))
+
+    def _reach(self, constraint: int) -> int:
+        """The most that a cost's amount can be, which also becomes its variable's limit."""
+        proto = self.model.proto
+        maximum = proto.constraints[constraint].lin_max
+        amount = maximum.exprs[0]
+        most = amount.offset + sum(
+            max(factor * value for value in proto.variables[variable].domain)
+            for variable, factor in zip(amount.vars, amount.coeffs, strict=True)
+        )
+        if most > _MOST_AMOUNT:
+            raise InputError(f"a cost's amount can reach {most:,}; narrow its variables' domains")
+        proto.variables[maximum.target.vars[0]].domain[1] = max(most, 0)
+        return int(max(most, 0))
+
+    def schedule(self, solver: Any) -> Schedule:
+        """The schedule that `solver`, a `CpSolver` or a solution callback, has found.
+
+        `evaluate` takes it.
+        """
+        values = np.array(solver.response_proto.solution, np.int64)
+        if not len(values) or (plan := self._decode(values)) is None:
+            raise InputError("the solver has no schedule; solve cp.model, and check its status")
+        return self._shop.schedule(plan)
+
+
+Constraint = Callable[[CpsatModel], object]
+
+
+def apply(constraints: Sequence[Constraint], view: CpsatModel) -> None:
+    for constraint in constraints:
+        constraint(view)
+    if view.model.has_objective():
+        raise InputError("a constraint sets an objective, which solve would drop; use cp.add_cost")
+    if fault := view.model.validate():
+        raise InputError(f"CP-SAT rejects the model with the constraints: {fault[:300]}")

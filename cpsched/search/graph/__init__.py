@@ -1,1 +1,0 @@
-"""Annealing on a list of all operations, for any shop."""

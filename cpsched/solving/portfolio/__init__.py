@@ -1,1 +1,0 @@
-"""The methods, and how they share the clock and the workers."""
