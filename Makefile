@@ -14,8 +14,8 @@ test: .venv/installed-dev
 
 soak: .venv/installed-dev
 	cd tests && ../$(BIN)/python -m soak
-	CPSCHED_SEEDS=0:120 $(BIN)/pytest -q -n 2 tests/test_certificates.py tests/test_constraints.py tests/test_random_plants.py
-	CPSCHED_FUZZ=2500 $(BIN)/pytest -q -n 2 tests/test_fuzz.py
+	CPSCHED_SEEDS=0:120 $(BIN)/pytest -q -n 2 tests/solving/test_certificates.py tests/solving/test_methods.py tests/constraints tests/evaluation/test_random_plants.py
+	CPSCHED_FUZZ=2500 $(BIN)/pytest -q -n 2 tests/formats/test_fuzz.py
 
 oldest:
 	PYTHON=$(PYTHON) bash .ci/check-oldest

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import click
 import numpy as np
-from cpsched.search.graph.search import GraphWalk
 from scipy.stats import binomtest
 
 import cpsched
@@ -17,8 +16,8 @@ from cpsched.evaluation.evaluator import checked_steps, evaluate
 from cpsched.evaluation.paired import paired_half_widths
 from cpsched.instance.costs import Costs
 from cpsched.instance.shop import Shop
-from cpsched.search.list_annealing import scenario_kernels as kernels
-from cpsched.search.list_annealing.sampler import Sampler, new_workspace
+from cpsched.search.list_annealing.sampler import Sampler
+from cpsched.search.list_annealing.search import ListWalk
 
 KINDS = ("job shop", "flow shop", "parallel")
 
@@ -111,16 +110,18 @@ def speed() -> None:
     problem = random_case("job shop", 1)
     schedule, shop = cpsched.heuristic(problem, "ATC"), Shop(problem)
     plan = shop.plan([step.entry for step in checked_steps(problem, schedule).steps])
-    sampler, rng, costs = Sampler(shop), np.random.default_rng(0), Costs(shop)
+    sampler, rng = Sampler(shop), np.random.default_rng(0)
     small, large = ([sampler.draw(rng, n) for _ in range(2**18 // n)] for n in (2**10, 2**14))
-    walk, weights = GraphWalk(costs, plan, math.inf, 0), sampler.weights(1, 0)
-    releases = shop.release.astype(np.float32)
+    weights, objective = sampler.weights(1, 0), {"makespan": 1e-12}
+    costs = Costs(shop.variant(replace(shop.problem, objective=objective)))  # no plain terms
 
     def compiled(blocks: list) -> float:
-        workspace, total = new_workspace(shop, 2**10), 0.0
+        walk, total = ListWalk(costs, plan, math.inf, 0), 0.0
+        walk.use_scenarios(blocks[0], weights)
         for draws in blocks:
-            kernels.run_scenarios(walk.graph, draws, workspace, plan.order, plan.machine, releases)
-            total += kernels.price_scenarios(walk.pricing, weights, draws, workspace)
+            walk.futures = walk.futures._replace(draws=draws)
+            walk.restart(plan)
+            total += walk.advance(0.0, 0)
         return total / len(small)
 
     pool = ThreadPoolExecutor(2)

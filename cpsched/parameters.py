@@ -53,7 +53,7 @@ class Parameters:
 
     # Relax and repair.
     slight_delay: float = 0.03  # a rule is slight if it delays the jobs by less, on average
-    slight_count: float = 0.1  # ... or, if delay does not show it, binds no more of the jobs
+    slight_count: float = 0.1  # ... or is stated for no more than this share of them
     slight_cost: float = 0.02  # a term is slight if it is less of the objective
     relaxed: float = 0.9  # the relaxation's share; the rest improves the repaired plan
     relaxed_simulated: float = 0.75  # the search on scenarios needs longer

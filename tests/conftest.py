@@ -5,8 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from cpsched.cli.main import cli
-from cpsched.runtime.compilation import GROUPS
-from cpsched.solving.warmup import compile_groups
+from cpsched.solving.warmup import compile_groups, exercises
 
 ROOT = Path(__file__).parent.parent
 
@@ -14,7 +13,7 @@ ROOT = Path(__file__).parent.parent
 @pytest.fixture(scope="session", autouse=True)
 def kernels(worker_id):
     """Each test process starts at another end of the list, so that they share the compiling."""
-    groups = list(GROUPS)
+    groups = list(exercises())
     compile_groups(groups if worker_id.endswith("0") else groups[::-1])
 
 

@@ -12,7 +12,7 @@ from cpsched.bounds.clause_learning.search import prove_by_branching
 from cpsched.instance.timing import settle
 from cpsched.problem.document import problem_document
 from cpsched.runtime.clock import Clock
-from cpsched.solving.portfolio.methods import BRANCHING
+from cpsched.solving.registry import CLAUSE_LEARNING
 
 TERMS = (
     *("makespan", "total_tardiness", "tardy_jobs", "total_flow_time", "mean_completion"),
@@ -49,7 +49,7 @@ def small_shop(seed, jobs, steps):
 
 def proven(problem, **settings):
     incumbent = started_incumbent(problem)
-    assert BRANCHING.refusal(incumbent.costs) is None
+    assert CLAUSE_LEARNING.refusal(incumbent.costs) is None
     job_by_job = np.arange(incumbent.shop.size), incumbent.shop.duration.argmin(axis=1)
     incumbent.offer(settle(incumbent.shop, *job_by_job))
     prove_by_branching(incumbent, Clock(math.inf), **settings)

@@ -16,10 +16,11 @@ from cpsched.cpsat.parameters import Effort
 from cpsched.incumbent import Incumbent
 from cpsched.instance.costs import Costs, Regime
 from cpsched.instance.shop import Shop
+from cpsched.method import Work
 from cpsched.runtime.clock import Clock
-from cpsched.search.local_search import local_search
 from cpsched.solving.first_plans import construct
 from cpsched.solving.judge import judge_for
+from cpsched.solving.registry import LIST_ANNEALING, SEQUENCE_ANNEALING
 
 
 @cache
@@ -91,10 +92,10 @@ def test_sequence_relaxation_and_its_enumeration_are_bounds(seed):
 @pytest.mark.parametrize("seed", seeds(24))
 def test_local_search_reaches_the_optimum_of_plain_problems(seed):
     problem, best, is_optimum = case(seed, ("none", "due")[seed % 2], plain=True)
-    for group in ("lanes", "graph"):
+    for method in (SEQUENCE_ANNEALING, LIST_ANNEALING):
         costs, clock = Costs(Shop(problem)), Clock(0.25, by_work=True)
         incumbent = Incumbent(costs, judge_for(costs), clock, 0.0)
-        local_search(group, incumbent, construct(incumbent, clock), clock, seed)
+        method.run(Work(incumbent, construct(incumbent, clock), seed), clock)
         value = costs.shop.stated_cost(incumbent.value)
         assert value <= best * 1.01 + 1e-3 or not is_optimum
         assert value >= best - 1e-6 or not is_optimum

@@ -1,4 +1,5 @@
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -6,9 +7,11 @@ from small_problems import all_schedules, seeds, small_problem
 
 import cpsched
 from cpsched import Lognormal, Normal
+from cpsched.incumbent import SimulatedIncumbent
 from cpsched.instance.costs import Costs
 from cpsched.instance.shop import Shop
 from cpsched.problem.terms import TERMS
+from cpsched.runtime.clock import Clock
 from cpsched.search.dispatching.passes import dispatch
 from cpsched.search.dispatching.rules import RULES
 from cpsched.search.scenario_annealing.search import ScenarioSearch
@@ -183,7 +186,9 @@ def test_the_compiled_simulator_agrees_with_the_evaluator(seed):
     problem = cpsched.read(problem, objective=dict.fromkeys(terms, 1))
     costs, estimates = Costs(Shop(problem)), []
     for plan in filter(None, [dispatch(costs, RULES["EDD"])]):
-        ScenarioSearch(costs.shop, plan, seed, lambda _, value: estimates.append(value)).rank(plan)
+        incumbent = SimulatedIncumbent(costs, lambda _: math.inf, Clock(math.inf), 0.0)
+        ScenarioSearch(incumbent, plan, seed).rank(plan)
+        estimates += [incumbent.estimate] * (incumbent.estimate < math.inf)
         evaluation = cpsched.evaluate(problem, costs.shop.schedule(plan))
         expected = [] if evaluation.objective is None else [evaluation.objective]
         assert list(map(costs.shop.stated_cost, estimates)) == pytest.approx(expected, rel=0.015)

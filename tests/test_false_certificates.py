@@ -72,14 +72,15 @@ def test_a_run_keeps_the_precedence_that_the_bound_keeps():
 
 
 def test_a_small_trusted_optimum_gets_a_second_opinion(monkeypatch):
-    def lie(incumbent, *_):
+    def lie(stages, *_):
+        incumbent = stages.root
         with ledger.turn_of("lie"):
             incumbent.prove(incumbent.value, {"method": "cp-sat"})
 
     problem = cpsched.generate("jobshop", jobs=4, machines=3, case="det")
     honest = cpsched.solve(problem, engine="cpsat", work_limit=5)
     assert honest.proof["confirmed"] == "by a plain model"
-    monkeypatch.setattr("cpsched.solving.search.optimise", lie)
+    monkeypatch.setattr("cpsched.solving.stages.Stages.run", lie)
     with pytest.raises(cpsched.CertificateError, match="no better schedule") as raised:
         cpsched.solve(problem, work_limit=5)
     assert cpsched.verify(problem, raised.value.result).ok

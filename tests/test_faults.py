@@ -108,11 +108,12 @@ def test_infeasible_is_confirmed_or_says_that_it_is_not(monkeypatch):
 
 
 def test_a_false_infeasible_raises_and_keeps_the_plain_models_schedule(monkeypatch, command):
-    def lie(incumbent, *_):
+    def lie(stages, *_):
+        incumbent = stages.root
         incumbent.prove(math.inf, {"method": "cp-sat"})
 
     monkeypatch.setattr("cpsched.solving.first_plans.dispatch", lambda *_: None)
-    monkeypatch.setattr("cpsched.solving.search.optimise", lie)
+    monkeypatch.setattr("cpsched.solving.stages.Stages.run", lie)
     path = FAULTS / "false-infeasible.json"
     with pytest.raises(cpsched.CertificateError, match="plain model found one") as raised:
         cpsched.solve(path)
@@ -122,10 +123,11 @@ def test_a_false_infeasible_raises_and_keeps_the_plain_models_schedule(monkeypat
 
 
 def test_a_bound_above_a_schedule_raises_and_keeps_the_schedule(monkeypatch):
-    def lie(incumbent, *_):
+    def lie(stages, *_):
+        incumbent = stages.root
         incumbent.prove(2 * incumbent.value, {"method": "cp-sat"})
 
-    monkeypatch.setattr("cpsched.solving.search.optimise", lie)
+    monkeypatch.setattr("cpsched.solving.stages.Stages.run", lie)
     problem = cpsched.generate("jobshop", jobs=5, machines=3)
     with pytest.raises(cpsched.CertificateError) as raised:
         cpsched.solve(problem, service_level=None)
@@ -195,9 +197,9 @@ def test_another_processor_has_another_kernel_cache(monkeypatch):
 
 
 def test_a_kernels_cache_depends_on_the_kernels_and_constants_that_it_imports():
-    found = kernel_cache.compiled_in("cpsched.search.graph.move_kernels")
+    found = kernel_cache.compiled_in("cpsched.search.list_annealing.value_kernels")
     inner = (
-        "heuristics.graph.timing_kernels",
+        "search.list_annealing.move_kernels",
         "numeric.cost_kernels",
         "problem.terms",
         "runtime.jit",

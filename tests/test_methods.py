@@ -6,6 +6,7 @@ import dataclasses
 import itertools
 import json
 import math
+import os
 import random
 from functools import cache
 
@@ -16,20 +17,20 @@ from soak.plant_oracle import Plant
 
 import cpsched
 from cpsched.checker.witness import recompute
-from cpsched.cpsat.parameters import Effort
-from cpsched.incumbent import Incumbent
+from cpsched.incumbent import Incumbent, SimulatedIncumbent
 from cpsched.instance.costs import Costs, Regime
 from cpsched.instance.shop import Shop
 from cpsched.instance.timing import settle
+from cpsched.method import Values, Work
 from cpsched.problem import data
 from cpsched.problem.document import problem_document
-from cpsched.problem.features import FEATURES, Feature
+from cpsched.problem.features import FEATURES, INDEPENDENT_JOBS, Feature, used_by
 from cpsched.problem.terms import TERMS, Term
 from cpsched.problem.variants import is_uncertain
 from cpsched.runtime.clock import Clock
-from cpsched.solving.judge import judge_for
-from cpsched.solving.portfolio.methods import CAPACITY, METHODS, WINDOWS
-from cpsched.solving.portfolio.steps import Work
+from cpsched.solving.first_plans import construct
+from cpsched.solving.judge import convolving_judge, exact_judge, judge_for
+from cpsched.solving.registry import CP_SAT_BUCKETS, METHODS, SCENARIO_ANNEALING
 
 
 def on_job(number, **keys):
@@ -150,6 +151,8 @@ EXAMPLES = {
     "stops": lambda d: d["machines"][1].update(down=[[1, 2]]),
     "pauses": lambda d: (d["machines"][1].update(down=[[1, 2]]), d.update(breaks="pause")),
 }
+PLANNED = [*(method for method in METHODS if method.values is Values.PLANNED), CP_SAT_BUCKETS]
+STOCHASTIC = [method for method in METHODS if method.values is not Values.PLANNED]
 REFUSED = {("random durations", "completion noise")}
 REFUSED |= {("completion noise", other) for other in ("breakdowns", "factors", "a cvar term")}
 
@@ -217,6 +220,11 @@ def _read(document):
     )
 
 
+PAIRS = sorted(set(itertools.combinations(FEATURES, 2)) - REFUSED)
+if "CPSCHED_SEEDS" not in os.environ:  # `make soak` runs them all
+    PAIRS = random.Random(0).sample(PAIRS, 150)
+
+
 def plant_optimum(problem):
     """The oracle knows mean times only, so with randomness its best schedules are evaluated."""
     certain = not is_uncertain(problem) and not problem.objective.keys() & {"risky_jobs"}
@@ -228,14 +236,14 @@ def plant_optimum(problem):
 
 @pytest.mark.parametrize(
     "names",
-    [*zip(FEATURES), *sorted(set(itertools.combinations(FEATURES, 2)) - REFUSED)],
+    [*zip(FEATURES), *PAIRS],
     ids=" and ".join,
 )
 def test_a_method_declines_or_agrees_with_brute_force(names):
     problem = example(names)
     assert all(FEATURES[name].is_used(problem) for name in names)
     costs = Costs(Shop(problem))
-    agrees_with_brute_force(problem, [method for method in METHODS if not method.refusal(costs)])
+    agrees_with_brute_force(problem, [method for method in PLANNED if not method.refusal(costs)])
 
 
 def with_feature(feature):
@@ -244,7 +252,7 @@ def with_feature(feature):
             yield example([*dict.fromkeys((*names, feature))], shop)
 
 
-@pytest.mark.parametrize("method", METHODS, ids=lambda method: method.name)
+@pytest.mark.parametrize("method", PLANNED, ids=lambda method: method.name)
 def test_a_method_has_run_on_every_feature_that_it_declares(method):
     never = []
     for feature in sorted(method.handles | method.drops):
@@ -259,7 +267,8 @@ def test_a_method_has_run_on_every_feature_that_it_declares(method):
 @cache
 def _optimum(text):
     problem = cpsched.read(json.loads(text))
-    return plant_optimum(problem) if Shop(problem).is_plant else brute_force(problem, 1, most=120)
+    is_simple = used_by(problem) <= INDEPENDENT_JOBS
+    return brute_force(problem, 1, most=120) if is_simple else plant_optimum(problem)
 
 
 def agrees_with_brute_force(problem, methods):
@@ -268,14 +277,58 @@ def agrees_with_brute_force(problem, methods):
     slack = (2e-2 if simulated else 1e-6) * (1 + best) if best < math.inf else 0
     for method, (incumbent, fallback) in zip(methods, started_incumbents(problem), strict=False):
         if incumbent.bound < math.inf:
-            method.run(
-                Work(incumbent, fallback, Effort(), itertools.count()), Clock(0.01, by_work=True)
-            )
+            method.run(Work(incumbent, fallback), Clock(0.01, by_work=True))
         bound, proof = incumbent.certificate()
         assert max(bound, recompute(problem, proof["witness"], bound)) <= best + slack, method.name
         if incumbent.plan and is_optimum and not simulated:
             found = cpsched.evaluate(problem, incumbent.shop.schedule(incumbent.plan))
             assert found.objective >= best - slack, method.name
+
+
+def run_stochastic(method, costs, seconds):
+    """From a plan that takes the jobs one by one. Returns the incumbent, and its first value."""
+    judge = convolving_judge if method.values is Values.CONVOLVED else exact_judge
+    incumbent = SimulatedIncumbent(costs, judge(costs), Clock(math.inf), 0.0)
+    floor = Incumbent(costs, judge_for(costs), Clock(math.inf), 0.0)
+    plan = settle(costs.shop, np.arange(costs.shop.size), costs.shop.duration.argmin(axis=1))
+    if floor.offer(plan) == math.inf:
+        construct(floor, Clock(math.inf))
+    incumbent.candidates["first"], work = floor.plan, Work(incumbent, floor.plan)
+    incumbent.offer(floor.plan)
+    if method.values is Values.SIMULATED:
+        SCENARIO_ANNEALING.run(work, Clock(0, by_work=True))
+    first = incumbent.best_value
+    method.run(work, Clock(seconds, by_work=True))
+    return incumbent, first
+
+
+@pytest.mark.parametrize("method", STOCHASTIC, ids=lambda method: method.name)
+def test_a_stochastic_method_has_run_on_every_feature_that_it_declares(method):
+    for feature in sorted(method.handles | method.drops):
+        names = {feature, "random durations", "a tardiness term"}
+        problem = example([feature] if feature == "completion noise" else sorted(names))
+        costs, best = Costs(Shop(problem)), _optimum(json.dumps(problem_document(problem)))[0]
+        assert not method.refusal(costs), feature
+        if (
+            best < math.inf and costs.regime is Regime.SIMULATED
+        ) or method.values is Values.CONVOLVED:
+            incumbent, _ = run_stochastic(method, costs, 0.02)
+            bounds = incumbent.bound, (incumbent.sampled_bound() or {}).get("value", 0.0)
+            assert costs.shop.stated_cost(max(bounds)) <= 1.05 * best + 0.02, feature
+
+
+@pytest.mark.parametrize("method", STOCHASTIC, ids=lambda method: method.name)
+def test_a_stochastic_search_improves_a_bad_plan_and_a_bound_beats_0(method):
+    model = cpsched.Model()
+    model.add_machines(2)
+    for length in range(9, 3, -1):
+        model.add_job(str(length), cpsched.Lognormal(length, 2), due=length + 3)
+    model.minimize(expected_tardiness=1)
+    incumbent, first = run_stochastic(method, Costs(Shop(model.build())), 0.3)
+    if method.role.is_search:
+        assert incumbent.best_value < first
+    else:
+        assert incumbent.bound > 0 or incumbent.sampled_bound()["value"] > 0
 
 
 def larger_shops():
@@ -291,24 +344,21 @@ def larger_shops():
         yield cpsched.read(document | {"jobs": jobs, "objective": {term: 1}})
 
 
-SEARCHES = ("annealing", "search", "breeding", "two machines", "slices", "near the best")
-
-
-@pytest.mark.parametrize("method", METHODS, ids=lambda method: method.name)
+@pytest.mark.parametrize("method", PLANNED, ids=lambda method: method.name)
 def test_a_search_improves_a_bad_plan_and_a_bound_beats_0(method):
     def gains(costs):
         incumbent = Incumbent(costs, judge_for(costs), Clock(math.inf), 0)
         clock = Clock(0.05, by_work=True) if is_search else incumbent.clock.share(1, 60)
         order = np.argsort(costs.shop.job_of, kind="stable")
         plan = settle(costs.shop, order, costs.shop.duration.argmin(axis=1))
-        bad, work = incumbent.offer(plan), Work(incumbent, plan, Effort(), itertools.count())
-        if method is WINDOWS:
-            CAPACITY.run(work, Clock(1e-4, by_work=True))
+        bad, work = incumbent.offer(plan), Work(incumbent, plan)
+        for needed in method.needs:
+            needed.run(work, Clock(1e-4, by_work=True))
         least = incumbent.bound
         method.run(work, clock)
         return incumbent.value < bad if is_search else incumbent.bound > least
 
-    is_search = any(word in method.name for word in SEARCHES)
+    is_search = method.role.is_search
     shops = (Costs(Shop(problem)) for problem in larger_shops())
     assert any(gains(costs) for costs in shops if not method.refusal(costs))
 
@@ -341,7 +391,7 @@ def test_an_unknown_measure_is_an_error(monkeypatch):
 def test_verbose_accounts_for_every_gain_and_every_method(command):
     cpsched.write(cpsched.generate("batch", jobs=16, machines=3), "p.json")
     said = command("solve", "p.json", "--work-limit", "1", "--verbose", "-o", "r.json")
-    assert all(method.name in said for method in METHODS)
+    assert all(method.name in said for method in PLANNED if method is not CP_SAT_BUCKETS)
     assert "it does not take machine choice, setups" in said
     result = cpsched.read_result("r.json")
     first = next(row["objective"] for row in result.history if row["objective"])

@@ -121,8 +121,9 @@ def test_a_full_disk_gives_a_message(words, named, tmp_path, data):
 
 def test_a_damaged_kernel_cache_is_built_again(tmp_path):
     code = (
-        "from cpsched.runtime.compilation import is_cached; print(is_cached('envelopes'))\n"
-        "from cpsched.solving.warmup import load; load('envelopes'); print(is_cached('envelopes'))"
+        "own = ('bounds.envelopes.kernels',)\n"
+        "from cpsched.runtime.compilation import is_cached; print(is_cached(own))\n"
+        "from cpsched.solving.warmup import load; load(own); print(is_cached(own))"
     )
     settings = {"env": os.environ | {"CPSCHED_CACHE_DIR": str(tmp_path)}}
     assert run("-c", code, file_size=1000, **settings).stdout.split() == ["False", "False"]

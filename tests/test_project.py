@@ -18,11 +18,14 @@ from cpsched.problem.terms import TERMS
 ROOT = Path(__file__).parent.parent
 LAYERS = [
     ["problem"],
-    ["evaluation"],
+    ["evaluation", "parameters"],
     ["runtime"],
-    ["numeric", "checker"],
-    ["board"],
-    ["cpsat", "heuristics", "bounds"],
+    ["instance", "checker"],
+    ["incumbent"],
+    ["method"],
+    ["cpsat"],
+    ["reference"],
+    ["search", "bounds", "policies", "presolve", "constraints"],
     ["solving"],
     ["verification", "formats"],
     ["studies", "fitting"],
@@ -49,7 +52,9 @@ def test_a_folder_imports_only_from_the_rows_above_it():
         for name in imports(path) if not own.startswith("__") else ():
             package, part = [*name.split("."), ""][:2]
             upward = package == "cpsched" and part != own and row.get(part, -1) >= row[own]
-            if upward or (package == "ortools" and own not in ("cpsat", "bounds")):
+            if upward or (
+                package == "ortools" and own not in ("cpsat", "reference", "bounds", "constraints")
+            ):
                 wrong.append((path.name, name))
     assert wrong == []
 

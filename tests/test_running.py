@@ -41,7 +41,7 @@ def test_a_stopped_run_leaves_its_best_result_to_resume_from(tmp_path, number):
 def test_a_warm_start_recomputes_the_stored_bound_and_trusts_none(monkeypatch):
     problem = cpsched.generate("jobshop", jobs=20)
     earlier = cpsched.solve(problem, work_limit=1)
-    monkeypatch.setattr("cpsched.solving.search.optimise", lambda *_: None)
+    monkeypatch.setattr("cpsched.solving.stages.Stages.run", lambda *_: None)
     cold = cpsched.solve(problem).lower_bound
     assert earlier.lower_bound > cold
     inflated = earlier.to_dict() | {"lower_bound": earlier.objective}
@@ -54,7 +54,7 @@ def test_a_warm_start_recomputes_the_stored_bound_and_trusts_none(monkeypatch):
 
 def test_a_solver_that_overruns_is_left_behind(monkeypatch):
     released = threading.Event()
-    monkeypatch.setattr("cpsched.solving.search.optimise", lambda *_: released.wait())
+    monkeypatch.setattr("cpsched.solving.stages.Stages.run", lambda *_: released.wait())
     result = cpsched.solve(cpsched.generate("risky"), time_limit=0.2)
     released.set()
     assert result.status == "feasible"
@@ -85,21 +85,6 @@ def test_a_work_limit_repeats_exactly_from_threads_and_disturbs_nothing(settings
     assert first == second
     assert state() == before
     assert capfd.readouterr() == ("", "")
-
-
-def test_neighbourhoods_improve_a_rule_on_a_large_shop():
-    from cpsched.cpsat.parameters import Effort
-    from cpsched.runtime.clock import Clock
-    from cpsched.solving.first_plans import construct
-    from cpsched.solving.neighbourhoods import improve_by_neighbourhoods
-    from cpsched.solving.search import Search
-    from cpsched.solving.settings import Settings
-
-    search = Search(cpsched.generate("shifts", jobs=120, shifts=4), Settings(), Clock(3, True))
-    construct(search.incumbent, search.clock)
-    by_rule = search.incumbent.value
-    improve_by_neighbourhoods(search.incumbent, search.clock, Effort())
-    assert search.incumbent.value < by_rule
 
 
 def test_the_search_on_scenarios_beats_the_mean_time_optimum():

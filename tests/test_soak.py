@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 from small_problems import seeds
-from soak import cases, metamorphic, scales
+from soak import cases, metamorphic, relaxations, scales
 from soak.checking import check
 from soak.old_faults import short_horizon, zero_length
 
@@ -17,7 +17,7 @@ def test_every_method_alone_agrees_with_brute_force(seed):
 
 
 @pytest.mark.parametrize("seed", seeds(16))
-@pytest.mark.parametrize("kind", [scales, metamorphic], ids=["scales", "metamorphic"])
+@pytest.mark.parametrize("kind", [scales, metamorphic, relaxations], ids=lambda kind: kind.__name__)
 def test_the_public_calls_give_no_false_certificate(kind, seed):
     assert [run for run in kind.check(seed) if run.faults] == []
 

@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 import pytest
-from cpsched.solving.portfolio import methods
 from small_problems import seeds, started_incumbent, started_incumbents
 from soak import structures
 
@@ -26,6 +25,7 @@ from cpsched.search.iterated_greedy import greedy_kernels as greedy
 from cpsched.search.iterated_greedy.search import IteratedGreedy
 from cpsched.search.priority_annealing.search import PriorityWalk
 from cpsched.search.tabu_search.search import TabuSearch
+from cpsched.solving import registry
 
 
 def cases_for(method, count):
@@ -40,7 +40,7 @@ def test_every_method_agrees_with_brute_force(seed):
 
 
 def test_on_a_line_the_search_finds_the_best_order_at_its_true_cost():
-    for document in cases_for(methods.ORDERS, 60):
+    for document in cases_for(registry.ITERATED_GREEDY, 60):
         for job in document["jobs"]:
             job.pop("deadline", None)
         incumbent = started_incumbent(cpsched.read(document))
@@ -100,8 +100,8 @@ def test_tabu_search_meets_a_tight_deadline_at_the_least_makespan(seed):
     assert (exact.status, incumbent.costs.value(incumbent.plan)) == ("optimal", exact.objective)
 
 
-def test_ranks_decode_to_schedules_that_cost_what_the_search_says():
-    for document in cases_for(methods.RANKS, 60):
+def test_priorities_decode_to_schedules_that_cost_what_the_search_says():
+    for document in cases_for(registry.PRIORITY_ANNEALING, 60):
         for job in document["jobs"]:
             job.pop("deadline", None)
         incumbent = started_incumbent(cpsched.read(document))
@@ -154,7 +154,7 @@ def test_seven_jobs_on_a_line_are_proven_at_the_best_of_all_orders(seed):
     assert (result.status, result.objective) == ("optimal", at_once)
 
 
-def test_the_fluid_bound_comes_close_to_smiths_rule():
+def test_the_workload_bound_comes_close_to_smiths_rule():
     rng, model = np.random.default_rng(0), cpsched.Model()
     model.add_machines(1)
     times, weights = rng.integers(1, 50, (2, 300))

@@ -19,6 +19,7 @@ from cpsched.presolve.relaxations import (
     cheapest_rejection,
     shared_hours,
 )
+from cpsched.problem.data import Problem
 from cpsched.problem.terms import Measure
 from cpsched.runtime.clock import Clock
 
@@ -39,6 +40,13 @@ _FOR = {
     "calendars": {"windows", "timetables", "stops", "shifts"},
     "started work": {"started work"},
 }
+# How many times a rule is stated. A rule's plan can suffer much from one that a good plan keeps.
+_COUNTS: dict[str, Callable[[Problem], int]] = {
+    "precedences": lambda problem: len(problem.precedences),
+    "resources": lambda p: sum(bool(step.needs or step.modes) for step in p.operations()),
+    "greatest waits": lambda p: sum(step.max_wait is not None for step in p.operations()),
+    "deadlines": lambda problem: sum(job.deadline is not None for job in problem.jobs),
+}
 _PROBING_SECONDS = 1.5e-4  # for each operation, to build one relaxation and time a plan in it
 
 
@@ -50,15 +58,16 @@ def _is_slight(name: str, costs: Costs, plan: Plan) -> bool:
         return (
             bool(shop.accepted(plan).all()) and cheapest_rejection(problem) >= costs.value(plan) / 2
         )
-    if name == "deadlines":
-        count = sum(job.deadline is not None for job in problem.jobs)
-        return count <= max(PARAMETERS.slight_count * shop.job_count, 1)
+    if name in _COUNTS and _COUNTS[name](problem) <= max(
+        PARAMETERS.slight_count * shop.job_count, 2
+    ):
+        return True
     if name == SIDE_TERMS:
         worst = costs.weighted_tardiness(np.arange(shop.job_count), shop.completions(plan)).max()
         cost = costs.overall[Measure.MAX_TARDINESS] * worst
         cost += costs.overall[Measure.SETUP] * shop.setups[shop.setup_indices(plan)].sum()
         return bool(cost <= PARAMETERS.slight_cost * costs.value(plan))
-    if name == "started work" and not shop.single_stage:
+    if name == "deadlines" or (name == "started work" and not shop.single_stage):
         return False
     # The rule's delay is what the plan's jobs gain when they are timed again without it.
     sooner = retimed(shop.variant(RELAXATIONS[name](problem)), plan)

@@ -67,7 +67,7 @@ class Scheduler:
             self._take_together(method, clock.share(method.share(self._work)))
 
     def _teams(self) -> list[Callable[[Clock], None]]:
-        """A search keeps one worker busy. From four workers on, the engine has a team of its own."""
+        """A search keeps one worker busy. From four workers on, the engine has its own team."""
         searchers = max(self.workers // 2, 1)
         spare = max(self.workers - searchers - 1, 0)
         teams: list[Callable[[Clock], None]] = [self._prove, *[self._improve] * searchers]

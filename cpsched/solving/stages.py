@@ -250,7 +250,9 @@ class Stages:
     def _promise(self, relaxation: Relaxation) -> float:
         """The share of the gap that the relaxation's bound could still close, at most."""
         assert self._relaxed is not None
-        bound, value = self.root.bound, self.root.best_value
+        if self.root is not self.floor:  # the repaired plans have not been valued yet
+            return 1.0
+        bound, value = self.root.bound, self.root.value
         reach = relaxation.lift(self._relaxed.root.best_value)
         return (reach - bound) / (value - bound) if bound < value < math.inf > reach else 1.0
 

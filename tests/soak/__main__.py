@@ -9,7 +9,7 @@ import click
 from loky import cpu_count, get_reusable_executor
 
 from cpsched.solving.warmup import compile_groups
-from soak import laws, metamorphic, plants, scales, structures
+from soak import laws, metamorphic, plants, relaxations, scales, structures
 from soak.checking import check
 from soak.old_faults import FAULTS
 
@@ -19,10 +19,12 @@ _CHECKS = {
     "plants": plants.check,
     "laws": laws.check,
     "structures": structures.check,
+    "relaxations": relaxations.check,
     "scales": scales.check,
     "metamorphic": metamorphic.check,
 }
-_SHARES = {"papers": 55, "plants": 20, "scales": 12, "structures": 8, "laws": 3, "metamorphic": 2}
+_SHARES = {"papers": 50, "plants": 24, "scales": 10, "structures": 7, "relaxations": 5}
+_SHARES |= {"laws": 2, "metamorphic": 2}
 _MIX = [kind for kind, share in _SHARES.items() for _ in range(share)]
 
 

@@ -5,6 +5,7 @@ import copy
 import math
 
 from cpsched.checker.witness import recompute
+from cpsched.presolve.relaxations import RELAXATIONS
 
 _FACTORS = (0, -1, 0.5, 2, 1 + 1e-9, 1 - 1e-7, 1 + 1e-4, 1e3, 1e7, 1e9, 1e-3, 1e-9, 1e15, 1e60)
 _METHODS = ("zero", "simple", "subsets", "capacity", "sequences", "prices", "fluid", "envelopes")
@@ -28,6 +29,8 @@ def _scaled(value, factor):
 
 def forged(witness, rng):
     witness = copy.deepcopy(witness)
+    if rng.random() < 0.15:
+        return witness | {"relaxes": rng.sample(sorted(RELAXATIONS), rng.randint(0, 3))}
     if "tick" in witness.get("grid", {}) and rng.random() < 0.3:
         witness["grid"]["tick"] *= rng.choice(_FACTORS[2:])
         return witness

@@ -13,11 +13,12 @@ import numpy as np
 import cpsched
 from cpsched.bounds.envelopes.search import EnvelopeSearch
 from cpsched.checker.witness import recompute
+from cpsched.incumbent import Incumbent
 from cpsched.instance.costs import Costs
 from cpsched.instance.shop import Shop
 from cpsched.runtime.clock import Clock
-from cpsched.solving import sums
 from cpsched.solving.first_plans import construct
+from cpsched.solving.registry import ENVELOPES
 from soak.checking import WORKERS, Run
 from soak.forging import forged_bound
 
@@ -118,8 +119,8 @@ def portfolio(problem, oracle, best, seed):
 def envelopes(problem, oracle, best, seed):
     """The board hears of no plan as cheap as the optimum, so nothing caps a bound that is wrong."""
     costs, clock = Costs(Shop(problem)), Clock(0.05, by_work=True)
-    incumbent = sums.exact_board(costs, clock, 0, lambda _: None)
-    incumbent._judge = lambda plan: 2 * costs.shop.in_own_unit(best) + 1
+    dear = 2 * costs.shop.in_own_unit(best) + 1
+    incumbent = Incumbent(costs, lambda _: dear, clock, 0, has_step=False)
     construct(incumbent, Clock(math.inf))
     with contextlib.suppress(ValueError):  # no grid fits
         EnvelopeSearch(incumbent).run(clock)
@@ -134,7 +135,7 @@ def check(seed, only=None, every=False):
     document = draw(seed)
     problem, oracle, runs = cpsched.read(document), Outcomes(document), []
     best, chosen = oracle.optimum(), [portfolio]
-    if problem.random_times and sums.has_exact_sums(Costs(Shop(problem))):
+    if problem.random_times and not ENVELOPES.refusal(Costs(Shop(problem))):
         chosen = [portfolio, envelopes] if every or only else [(portfolio, envelopes)[seed % 2]]
     for method in (method for method in chosen if only in (None, method.__name__)):
         began = time.process_time()

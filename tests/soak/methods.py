@@ -7,27 +7,24 @@ from typing import NamedTuple
 from unittest import mock
 
 import cpsched
-from cpsched.bounds.clause_learning.search import prove_by_branching
 from cpsched.bounds.column_generation import partitioning
-from cpsched.bounds.column_generation.partitioning import close_by_enumeration, solve_by_subsets
-from cpsched.bounds.column_generation.search import ColumnGeneration
-from cpsched.bounds.simple import simple_bound
-from cpsched.bounds.time_indexed import branching as tree
+from cpsched.bounds.time_indexed import branching
 from cpsched.bounds.time_indexed.search import MultiplierSearch
 from cpsched.bounds.workload.search import prove_by_workloads
+from cpsched.checker.relaxations import relaxation
 from cpsched.checker.witness import recompute
 from cpsched.cpsat import engine
 from cpsched.cpsat.parameters import Effort
 from cpsched.incumbent import Incumbent
 from cpsched.instance.costs import Costs
 from cpsched.instance.shop import Shop
-from cpsched.problem.terms import Measure
+from cpsched.method import Work
+from cpsched.presolve.relaxations import RELAXATIONS, Relaxation
 from cpsched.reference.opinion import second_opinion
 from cpsched.runtime.clock import Clock
-from cpsched.search.local_search import local_search
+from cpsched.solving import registry
 from cpsched.solving.first_plans import construct
 from cpsched.solving.judge import judge_for
-from cpsched.solving.portfolio.methods import BRANCHING, LANES, LIGHT_INTERVALS, SEQUENCES, SUBSETS
 from soak.forging import forged_bound
 
 _SECONDS = 2.0
@@ -59,6 +56,14 @@ class Trial:
         self.fallback = construct(incumbent, Clock(math.inf)) if with_plan else None
         return incumbent
 
+    def alone(self, method, clock, with_plan=True):
+        """A method of the registry, after those that it needs."""
+        incumbent = self.incumbent(with_plan, clock)
+        work = Work(incumbent, self.fallback, self.effort.seed, self.effort.workers)
+        for own in (*method.needs, method) if incumbent.bound < math.inf else ():
+            own.run(work, clock.share(1.0 if own is method else 0.3))
+        return self.claim(incumbent)
+
     def claim(self, incumbent):
         bound, proof = incumbent.certificate()
         stated = math.inf if proof["witnessed_bound"] is None else proof["witnessed_bound"]
@@ -80,9 +85,7 @@ class Trial:
 
 
 def simple(trial):
-    incumbent = trial.incumbent(False, Clock(math.inf))
-    incumbent.prove(simple_bound(trial.costs), {"method": "simple"})
-    return trial.claim(incumbent)
+    return trial.alone(registry.SIMPLE, Clock(math.inf), with_plan=False)
 
 
 def intervals(trial):
@@ -97,21 +100,54 @@ def intervals(trial):
 
 
 def buckets(trial):
-    incumbent = trial.incumbent(bool(trial.effort.seed // 3 % 2), clock := Clock(_SECONDS))
-    engine.solve_intervals(incumbent, clock, trial.effort, light=True)
-    return trial.claim(incumbent)
+    return trial.alone(registry.CP_SAT_BUCKETS, Clock(_SECONDS), bool(trial.effort.seed // 3 % 2))
 
 
 def subsets(trial):
-    incumbent = trial.incumbent(False, clock := Clock(_SECONDS))
-    solve_by_subsets(incumbent, clock, trial.effort)
-    return trial.claim(incumbent)
+    return trial.alone(registry.SUBSET_DP, Clock(_SECONDS), with_plan=False)
+
+
+def trees(trial):
+    return trial.alone(registry.TIME_INDEXED, Clock(0.02, by_work=True))
+
+
+def lns(trial):
+    incumbent = Incumbent(trial.costs, trial.judge, clock := Clock(0.05, by_work=True), 1e-4)
+    registry.LNS.run(
+        Work(incumbent, construct(incumbent, Clock(math.inf)), trial.effort.seed), clock
+    )
+    return Claim(value=incumbent.shop.stated_cost(incumbent.value))
+
+
+def relaxed(trial):
+    """Any names that the checker takes must give a bound. It must take all that the solver does."""
+    rng, shop = random.Random(trial.effort.seed), trial.costs.shop
+    for _ in range(20):
+        names = [name for name in RELAXATIONS if rng.random() < 0.3]
+        own = Relaxation.of(trial.costs, names)
+        try:
+            problem, lift = relaxation(shop.problem, names)
+        except ValueError as error:
+            if own:
+                return Claim(faults=(f"the checker refuses {names}: {error}",))
+            continue
+        if own and problem != shop.problem:
+            break
+    else:
+        return Claim()
+    costs = Costs(shop.variant(problem))
+    incumbent = Incumbent(costs, judge_for(costs), clock := Clock(_SECONDS / 4), 1e-4)
+    construct(incumbent, clock)
+    engine.solve_intervals(incumbent, clock, Effort(1, trial.effort.seed))
+    bound = max(lift(incumbent.bound), own.lift(incumbent.bound))
+    differs = own.costs.shop.problem != problem
+    return Claim(shop.stated_cost(bound), faults=(f"two readings of {names} differ",) * differs)
 
 
 def capacity(trial):
     incumbent = trial.incumbent(True, clock := Clock(0.05, by_work=True))
     if incumbent.bound < math.inf:
-        if trial.effort.seed // 3 % 2:  # as in a large shop, where tolls give the first prices
+        if trial.effort.seed // 3 % 2:  # as in a large shop, where workloads give the first prices
             prove_by_workloads(incumbent, Clock(0.005, by_work=True))
         MultiplierSearch(incumbent).run(clock)
     return trial.claim(incumbent)
@@ -134,46 +170,31 @@ def windows(trial):
         root = MultiplierSearch(incumbent)
         root.run(clock.share(0.02), with_programmes=False)
         limits = ({"_MOST_BYTES": 0}, {"_TICKS": 1}, {"_STEPS": 6})[trial.effort.seed // 3 % 3]
-        with mock.patch.multiple(tree, **limits):
-            tree.TimeWindowTree(incumbent, root).run(Clock(0.1))
+        with mock.patch.multiple(branching, **limits):
+            branching.TimeWindowTree(incumbent, root).run(Clock(0.1))
     return trial.claim(incumbent)
 
 
-def fluid(trial):
-    incumbent = trial.incumbent(False, clock := Clock(0.02, by_work=True))
-    if simple_bound(trial.costs) < math.inf and trial.problem.machines:
-        prove_by_workloads(incumbent, clock)
-    return trial.claim(incumbent)
+def workload(trial):
+    if registry.WORKLOAD.refusal(trial.costs) or simple(trial).bound == math.inf:
+        return Claim()
+    return trial.alone(registry.WORKLOAD, Clock(0.02, by_work=True), with_plan=False)
 
 
-def sequences(trial):
-    incumbent = trial.incumbent(True, clock := Clock(0.2, by_work=True))
-    if incumbent.bound < math.inf:
-        (search := ColumnGeneration(incumbent)).run(clock)
-        if not any(trial.costs.overall[m] for m in (Measure.MAKESPAN, Measure.MAX_TARDINESS)):
-            # Half go straight to the prices on sequences without repeats.
-            with mock.patch.object(partitioning, "_MANY_LABELS", trial.effort.seed // 3 % 2 * 1e6):
-                close_by_enumeration(search, clock, trial.effort)
-    return trial.claim(incumbent)
+def columns(trial):
+    """Half go straight to the multipliers for sequences without repeats."""
+    with mock.patch.object(partitioning, "_MANY_LABELS", trial.effort.seed // 3 % 2 * 1e6):
+        return trial.alone(registry.COLUMN_GENERATION, Clock(0.2, by_work=True))
 
 
-def branching(trial):
-    incumbent = trial.incumbent(True, clock := Clock(_SECONDS))
-    if incumbent.plan is not None:
-        prove_by_branching(incumbent, clock)
-    return trial.claim(incumbent)
+def clauses(trial):
+    return trial.alone(registry.CLAUSE_LEARNING, Clock(_SECONDS))
 
 
 def annealing(trial):
-    incumbent = trial.incumbent(True, clock := Clock(0.01, by_work=True))
-    local_search(
-        "graph" if LANES.refusal(trial.costs) else "lanes",
-        incumbent,
-        trial.fallback,
-        clock,
-        trial.effort.seed,
-    )
-    return trial.claim(incumbent)
+    is_special = trial.effort.seed // 3 % 2 and not registry.SEQUENCE_ANNEALING.refusal(trial.costs)
+    method = registry.SEQUENCE_ANNEALING if is_special else registry.LIST_ANNEALING
+    return trial.alone(method, Clock(0.08, by_work=True))
 
 
 def plain_model(trial):
@@ -196,11 +217,8 @@ def portfolio(trial):
 
 
 def applicable(costs):
-    special = {
-        subsets: SUBSETS,
-        branching: BRANCHING,
-        sequences: SEQUENCES,
-        buckets: LIGHT_INTERVALS,
-    }
-    methods = [intervals, plain_model, portfolio, capacity, narrowed, windows, annealing, fluid]
+    special = {subsets: registry.SUBSET_DP, clauses: registry.CLAUSE_LEARNING}
+    special |= {columns: registry.COLUMN_GENERATION, buckets: registry.CP_SAT_BUCKETS}
+    methods = [intervals, plain_model, portfolio, capacity, narrowed, windows, annealing, workload]
+    methods += [trees, lns, relaxed]
     return methods + [own for own, method in special.items() if not method.refusal(costs)]

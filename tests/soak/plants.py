@@ -8,14 +8,11 @@ import traceback
 from unittest import mock
 
 import cpsched
-from cpsched.bounds.time_indexed.tree_search import prove_by_prices
 from cpsched.cpsat import engine
 from cpsched.cpsat.tables import Precision
 from cpsched.instance.grid import Grid
 from cpsched.runtime.clock import Clock
-from cpsched.search.lns.search import improve_around
-from cpsched.search.local_search import local_search
-from cpsched.solving.portfolio.methods import PRICES
+from cpsched.solving.registry import TIME_INDEXED
 from soak import methods, plant_cases
 from soak.checking import WORKERS, Run
 from soak.plant_oracle import Plant
@@ -35,30 +32,13 @@ def _odd_ticks(trial):
     return mock.patch.object(Grid, "fitting", lambda *_, **__: Grid(tick, False, 2))
 
 
-def prices(trial):
-    incumbent = trial.incumbent(True, clock := Clock(0.02, by_work=True))
+def trees(trial):
     with _odd_ticks(trial) if trial.effort.seed % 2 else contextlib.nullcontext():
-        prove_by_prices(incumbent, clock)
-    return trial.claim(incumbent)
-
-
-def annealing(trial):
-    incumbent = trial.incumbent(True, clock := Clock(0.1, by_work=True))
-    local_search("plant", incumbent, trial.fallback, clock, trial.effort.seed)
-    return trial.claim(incumbent)
-
-
-def around(trial):
-    incumbent = methods.Incumbent(
-        trial.costs, trial.judge, clock := Clock(0.05, by_work=True), 1e-4
-    )
-    methods.construct(incumbent, Clock(math.inf))
-    improve_around(incumbent, clock, trial.effort)
-    return methods.Claim(value=incumbent.shop.stated_cost(incumbent.value))
+        return methods.trees(trial)
 
 
 _SHARES = {methods.intervals: 10, methods.portfolio: 4, methods.plain_model: 3, coarse: 4}
-_SHARES |= {prices: 4, annealing: 2, around: 1, methods.fluid: 2}
+_SHARES |= {trees: 4, methods.annealing: 2, methods.lns: 1, methods.workload: 2, methods.relaxed: 6}
 
 
 def _in_unit(rows, unit):
@@ -98,9 +78,7 @@ def check(seed, only=None, every=False):
         )
     ]
     costs = methods.Costs(methods.Shop(problem))
-    chosen = [
-        m for m in _SHARES if costs.shop.is_plant and (m is not prices or not PRICES.refusal(costs))
-    ]
+    chosen = [m for m in _SHARES if m is not trees or not TIME_INDEXED.refusal(costs)]
     if only:
         chosen = [method for method in chosen if method.__name__ == only]
     elif chosen and not every:
@@ -121,7 +99,7 @@ def check(seed, only=None, every=False):
         )
         closed = (
             min(best, claim.value) <= claim.bound * 1.0002 + 1e-5
-            if method not in (annealing, around)
+            if method not in (methods.annealing, methods.lns)
             else claim.value <= best + 1e-5
         )
         runs.append(

@@ -8,14 +8,14 @@ import traceback
 
 import cpsched
 from cpsched.runtime.clock import Clock
-from cpsched.solving.portfolio import methods as table
-from cpsched.solving.portfolio.steps import Work
+from cpsched.solving import registry as table
 from soak import methods
 from soak.checking import Run
 
-SEARCHES = table.CRITICAL, table.ORDERS, table.STAGES, table.PROJECTS, table.RANKS
-BOUNDS = table.SIMPLE, table.LOADS, table.CIRCUIT, table.BOTH_ENDS, table.INTERVALS_FROM_BELOW
-BOUNDS += (table.FLUID,)
+SEARCHES = table.TABU_SEARCH, table.ITERATED_GREEDY, table.HYBRID_FLOW_SHOP, table.RCPSP_GENETIC
+SEARCHES += (table.PRIORITY_ANNEALING,)
+BOUNDS = table.SIMPLE, table.ASSIGNMENT, table.NO_WAIT_TSP, table.FLOW_SHOP_BRANCHING
+BOUNDS += table.DESTRUCTIVE_CP_SAT, table.WORKLOAD
 
 
 def _times(rng):
@@ -206,14 +206,7 @@ def check(seed, only=None):
         if method.refusal(trial.costs) or only not in (None, method.name):
             continue
         try:
-            incumbent = trial.incumbent(
-                True, clock := Clock(0.01 if method in SEARCHES else 0.1, True)
-            )
-            if incumbent.bound < math.inf:
-                method.run(
-                    Work(incumbent, trial.fallback, trial.effort, itertools.count(seed)), clock
-                )
-            claim = trial.claim(incumbent)
+            claim = trial.alone(method, Clock(0.01 if method in SEARCHES else 0.1, by_work=True))
         except Exception:
             claim = methods.Claim(faults=(traceback.format_exc(),))
         slack = 1e-7 * (1 + best) if best < math.inf else 0.0
