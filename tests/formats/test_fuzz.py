@@ -28,7 +28,7 @@ fuzz = settings(
     database=None,
     suppress_health_check=list(HealthCheck),
 )
-STORED = Path(__file__).parent / "format1"
+STORED = Path(__file__).parents[1] / "format1"
 PROBLEM = json.loads((STORED / "features-problem.json").read_text())
 PROBLEM["calendar"] = {"start": "2027-03-01T06:00", "unit": "minutes"}
 SMALL = {
@@ -169,7 +169,7 @@ def test_bytes(stored, content, suffix):
 def results():
     problems = [
         cpsched.read(SMALL),
-        cpsched.read(Path(__file__).parent / "faults" / "longer-than-a-day.json"),
+        cpsched.read(Path(__file__).parents[1] / "faults" / "longer-than-a-day.json"),
     ]
     problems += [
         cpsched.generate("batch", jobs=14, machines=2),

@@ -15,7 +15,7 @@ from cpsched.problem.document import fingerprint
 from cpsched.problem.hard_limits import limits_of
 from cpsched.solving.proofs import sealed
 
-STORED = Path(__file__).parent / "format1"
+STORED = Path(__file__).parents[1] / "format1"
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ from cpsched.runtime import kernel_cache
 from cpsched.search.dispatching import rules
 from cpsched.solving.settings import available_cores
 
-FAULTS = Path(__file__).parent / "faults"
+FAULTS = Path(__file__).parents[1] / "faults"
 OPTIMA = {"false-optimal": 25, "false-infeasible": 28, "unix-release": 0.13, "tiny-weights": 5.8e-8}
 
 

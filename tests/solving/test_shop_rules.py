@@ -14,7 +14,7 @@ from soak import plant_cases, plants
 import cpsched
 from cpsched.problem.document import fingerprint, problem_document
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 DAYS = [{"days": ["Mon", "Tue", "Wed", "Thu", "Fri"], "from": "07:00", "to": "15:30"}]
 GATE = {
     "calendar": {"start": "2027-03-01T00:00", "unit": "minutes"},

@@ -21,7 +21,7 @@ from cpsched.solving import first_plans
 from cpsched.studies import runner, study
 from cpsched.studies.digests import digest_of
 
-FAULTS = Path(__file__).parent / "faults" / "running"
+FAULTS = Path(__file__).parents[1] / "faults" / "running"
 
 
 def packed(name):

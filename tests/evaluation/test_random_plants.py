@@ -43,7 +43,7 @@ def test_the_benchmarks_random_week_agrees_with_events(shared):
 
 
 def test_an_overrun_falls_into_the_night():
-    document = json.loads((Path(__file__).parent / "faults/closing-time.json").read_text())
+    document = json.loads((Path(__file__).parents[1] / "faults/closing-time.json").read_text())
     result = cpsched.solve(document | {"breaks": "pause"}, work_limit=0.5)
     assert result.objective == pytest.approx(norm.sf(480, 470, 30 * math.sqrt(2)), abs=0.004)
     assert result.notes == ()

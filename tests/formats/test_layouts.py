@@ -14,7 +14,7 @@ import pytest
 import cpsched
 from cpsched.problem.document import fingerprint, problem_document
 
-TABLES = Path(__file__).parent / "faults/tables"
+TABLES = Path(__file__).parents[1] / "faults/tables"
 MARCH = {"start": "2027-03-01T06:00"}
 TARDY = {"objective": "tardy_jobs"}
 # The file, its options, its optimum (by default a makespan), and words that its notes must have.

@@ -9,7 +9,7 @@ import pytest
 
 import cpsched
 
-FILES = Path(__file__).parent / "faults/replan"
+FILES = Path(__file__).parents[1] / "faults/replan"
 MINUTES = {"start": "2027-03-01T08:00", "time_unit": "minutes"}
 
 

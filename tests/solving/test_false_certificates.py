@@ -8,7 +8,7 @@ import pytest
 import cpsched
 from cpsched.runtime import ledger
 
-FAULTS = Path(__file__).parent / "faults" / "certificates"
+FAULTS = Path(__file__).parents[1] / "faults" / "certificates"
 
 
 @pytest.mark.parametrize("engine", ["auto", "cpsat"])
