@@ -1,4 +1,4 @@
-"""The benchmark's cases, by group. `folder` holds `instances/`, `field/` and `public/`."""
+"""The benchmark's cases, by group. `folder` holds the files that docs/benchmarks.md lists."""
 
 import json
 import math
@@ -37,6 +37,14 @@ def field(folder: Path) -> Iterator[Case]:
         yield Case(
             name.removesuffix(".json"), cpsched.read(folder / "field" / name), known.get(name)
         )
+
+
+def slight(folder: Path) -> Iterator[Case]:
+    """Benchmarks with one rule added that their best plan already keeps."""
+    for line in (folder / "slight" / "reference.csv").read_text().splitlines()[1:]:
+        name, known_plan, *_ = line.split(",")
+        problem = cpsched.read(folder / "slight" / name)
+        yield Case(name.removesuffix(".json"), problem, float(known_plan))
 
 
 def random_times(folder: Path) -> Iterator[Case]:
@@ -145,6 +153,6 @@ GROUPS: dict[str, Callable[[Path], Iterator[Case]]] = {
     group.__name__.replace("_", "-"): group
     for group in (
         *(suite, field, random_times, singer_pinedo, weighted_tardiness, common_due_date),
-        *(makespan, fresh, scaled, large),
+        *(makespan, slight, fresh, scaled, large),
     )
 }

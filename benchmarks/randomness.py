@@ -98,7 +98,7 @@ def numpy_loop(shop: Shop, plan, draws) -> float:
     for operation in plan.order.tolist():
         machine, job = plan.machine[operation], shop.job_of[operation]
         start = np.maximum(free.get(machine, np.float32(0)), ready.get(job, np.float32(0)))
-        length = draws.durations[draws.duration_row[operation, machine]]
+        length = draws.durations[draws.duration_row[plan.option[operation]]]
         free[machine] = ready[job] = start + length
     jobs = enumerate(shop.problem.jobs)
     return sum(job.weight * np.maximum(ready[j] - draws.due[j], 0).mean() for j, job in jobs)

@@ -1,4 +1,7 @@
-"""Bounds that take no search: each job alone, and each group of machines' total work."""
+"""Bounds that take no search: each job alone, and each group of machines' total work.
+
+The first relaxes all capacity, and the second all precedence. checker/loads.py derives both again.
+"""
 
 import math
 from collections.abc import Iterator

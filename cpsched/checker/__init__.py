@@ -1,1 +1,4 @@
-"""Recomputes bounds from their witnesses. It shares no code with the methods that found them."""
+"""Recomputes bounds from their witnesses, with no solver.
+
+It reads the problem for itself. With the methods it shares only the formulas in `evaluation/`.
+"""

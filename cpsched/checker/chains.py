@@ -1,4 +1,4 @@
-"""The soonest times in a plant, and the least work that must follow, along its precedences."""
+"""Heads and tails: the soonest times along the precedences, and the least work that must follow."""
 
 import itertools
 from collections import defaultdict

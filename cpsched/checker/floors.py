@@ -1,6 +1,6 @@
 """The least that a job can cost if it is planned to end within a range of times.
 
-Moments come from the evaluator's formulas. docs/architecture.md argues each case.
+Moments come from the evaluator's formulas. `instance/costs.py` argues each case.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The bound from tolls on the work that must be done by each of some times."""
+"""The workload bound, from multipliers on the work that must be done by each of some times."""
 
 import math
 from collections.abc import Mapping
@@ -17,13 +17,13 @@ def fluid_bound(floors: Floors, witness: Mapping[str, Any], _: float) -> float:
     facts = floors.facts
     times, multipliers = np.array(witness["times"], float), np.array(witness["tolls"], float)
     if multipliers.shape != (len(witness["groups"]), len(times)) or len(times) > 10_000:
-        raise ValueError("the tolls do not fit the groups and the times")
+        raise ValueError("the multipliers do not fit the groups and the times")
     if not (
         np.isfinite(multipliers).all()
         and multipliers.min() >= 0
         and (np.diff(times, prepend=0) >= 0).all()
     ):
-        raise ValueError("a toll is negative, or the times are out of order")
+        raise ValueError("a multiplier is negative, or the times are out of order")
     later = route_tails(facts)
     worth, work = 0.0, np.zeros((len(multipliers), len(facts.steps)))
     for row, members in enumerate(witness["groups"]):

@@ -1,4 +1,5 @@
-"""A plant's bound from prices: what its jobs pay with no rivals, less what capacity is worth.
+"""The time-indexed Lagrangian bound under any rules: what the jobs pay for capacity with no
+rivals, less what all capacity is worth at those prices.
 
 Each operation keeps one of those that must follow it, so that the jobs form trees.
 """

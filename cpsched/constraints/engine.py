@@ -37,7 +37,7 @@ MOST_WIDENING = 8
 
 
 class ConstrainedEngine:
-    """The board's timetables must be written out to `MOST_WIDENING` times the ruler's horizon."""
+    """The shop's timetables must be written out to `MOST_WIDENING` times the axis's horizon."""
 
     def __init__(
         self,
@@ -78,7 +78,7 @@ class ConstrainedEngine:
                     self.axis = self.axis.reaching(min(2 * last, self._widest))
 
     def _is_solved(self) -> bool:
-        """Whether the latest model has no schedule that is better than the board's."""
+        """Whether the latest model has no schedule that is better than the incumbent."""
         incumbent, bound = self.incumbent, self._bound_within
         return bound == math.inf or incumbent.scale.is_closed(incumbent.value, bound, incumbent.gap)
 

@@ -41,7 +41,7 @@ class OpenModel:
     """The plans that cost `ceiling` at most. Where a run drops the plan's idle time and has exact
     costs, the structure has the run's times, and the user gets a second set in the same order.
 
-    It has the schedules that end by the ruler's horizon, with calendars relaxed from `cut` on.
+    It has the schedules that end by the axis's horizon, with calendars relaxed from `cut` on.
     """
 
     def __init__(

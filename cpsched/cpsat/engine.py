@@ -39,7 +39,7 @@ _TUNED = INDEPENDENT_JOBS | {"precedences", "least waits"}  # all intervals are 
 def solve_intervals(
     incumbent: Incumbent, clock: Clock, effort: Effort, light: bool = False
 ) -> None:
-    """Improve the board's plan and bound until the gap closes or the model can say no more.
+    """Improve the incumbent and its bound until the gap closes or the model can say no more.
 
     The `light` model is a relaxation with no arcs, and with buckets. Jobs need one operation.
     """
@@ -116,10 +116,11 @@ def model_objective(costs: Costs, plan: Plan, value: float) -> float:
 
 
 class IntervalModel:
-    """One model of the plans that cost `cap` at most. A `safe` model yields plans, and no bound.
+    """One model of the plans that cost `cap` at most.
 
-    Nor does one that `proves` nothing, in which machines keep their names. Calendars are the true
-    ones until past `reach`, and past the end of the best plan.
+    A `safe` model rounds times up, so it yields plans and no bound. LNS turns `proves` off, since
+    it fixes variables; equal machines are then not pooled. Calendars are the true ones until past
+    `reach`, and past the end of the best plan.
     """
 
     def __init__(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,9 @@ from cpsched.instance.grid import Grid
 from cpsched.instance.shop import Ints, Plan
 from cpsched.problem.distributions import Floats, normal_density, normal_excess
 from cpsched.problem.terms import RISKY_FROM, RISKY_TO, Measure
+
+SD_STEPS = 30_000  # of the widest sd; its square must stay far from the limits of CP-SAT
+_LEVEL_STEP = 2e-5  # in z; a step of a table this wide loses under 1e-5 of a probability
 
 
 class Piece(NamedTuple):
@@ -134,9 +138,26 @@ class Tables:
         count = min(self.precision.samples // 256, 64)
         spread = special.ndtri(np.linspace(0, 1, count + 1)[1:-1])
         pairs = zip(self._ends, self._variances, strict=True)
-        found = [self._z(job, ends[job], variances[job]) for ends, variances in pairs]
+        found = [self._level_under(job, ends[job], variances[job]) for ends, variances in pairs]
         levels = np.concatenate((spread, [-4, -3, -2.5, -2, 2, 2.5, 3, 4, 5.5], found))
-        return np.unique(np.clip(np.floor(levels * 2000 - 0.01) / 2000, -5.5, 5.5))
+        return np.unique(np.clip(np.floor(levels / _LEVEL_STEP - 1) * _LEVEL_STEP, -5.5, 5.5))
+
+    @cached_property
+    def sd_unit(self) -> float:
+        widest = self.costs.most_variance(math.inf) + self.costs.due_variance.max()
+        return math.sqrt(widest) / SD_STEPS
+
+    @property
+    def sd_padding(self) -> float:
+        """The true sd is at most this many units above the model's, whose variances round down."""
+        return 1 + math.sqrt(self.costs.shop.size + 1)
+
+    def _level_under(self, job: int, end: float, variance: float) -> float:
+        """A level that this end passes even after the model's rounding. A step at the true z would
+        not be charged, and refining the table around the plan would gain nothing."""
+        sd = max(math.sqrt(variance + self.costs.due_variance[job]), 1e-12)
+        z = self._z(job, end - self.grid.slop * self.grid.tick, variance)
+        return z - abs(z) * self.sd_padding * self.sd_unit / sd
 
     def _z(self, job: int, end: float, variance: float) -> float:
         sd = math.sqrt(variance + self.costs.due_variance[job])

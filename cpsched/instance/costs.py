@@ -1,6 +1,7 @@
 """What a job costs as a function of its planned completion, and floors under that cost.
 
-Every bound in cpsched is built on `Costs.floor`, so this is where validity is argued.
+CP-SAT's tables and the Lagrangian bounds take job costs from `Costs.floor`, which argues why they
+are valid.
 """
 
 import math

@@ -3,3 +3,5 @@
 It reads the problem as the checker does, and has none of the first model's pooled machines,
 symmetry breaking, narrowed domains, hints or cuts.
 """
+
+import cpsched.cpsat  # noqa: F401  (it loads OR-Tools, and explains a failure to)

@@ -66,7 +66,7 @@ def typical_rise(walk: Walk, shop: Shop, clock: Clock) -> float:
 
 
 def anneal(walk: Walk, incumbent: Incumbent, fallback: Plan, clock: Clock, seed: int) -> None:
-    """Cool again and again, in ever longer runs, each from the board's best plan."""
+    """Cool again and again, in ever longer runs, each from the incumbent."""
     rng = np.random.default_rng(seed)
     walk.restart(incumbent.best()[0] or fallback)
     rise = typical_rise(walk, incumbent.shop, clock)

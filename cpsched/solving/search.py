@@ -174,8 +174,8 @@ class Search:
         self, result: Result, bound: float, plan: Plan, schedule: Schedule, evaluation: Evaluation
     ) -> Result:
         objective = self._value(evaluation)
-        # The board has checked the bound against exact values, so only rounding or the noise of a
-        # simulation is removed here.
+        # The incumbent has checked the bound against exact values, so only rounding or the noise
+        # of a simulation is removed here.
         bound = float(min(bound, objective))
         shop, scale = self.costs.shop, CostScale(from_origin(self.problem))
         closed = scale.is_closed_as_stated(objective, bound, self.settings.gap)

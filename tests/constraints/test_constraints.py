@@ -271,3 +271,19 @@ def test_a_cost_added_after_to_cpsat_joins_the_objective():
     cp.add_cost(cp.ticks(8) - cp.start("b"), 100)
     solver.solve(cp.model)
     assert (cp.tick, cp.schedule(solver)[1].start) == (0.5, 8)
+
+
+@pytest.mark.parametrize("seed", [2, 3, 7])
+def test_pinned_risky_jobs_are_proven_and_do_not_stall_on_a_rounded_table(seed):
+    problem = cpsched.generate("risky", jobs=7, machines=2, seed=seed)
+    jobs = list(problem.jobs)
+    random.Random(seed).shuffle(jobs)
+
+    def pins(cp):
+        free = [0, 0]
+        for number, job in enumerate(jobs[:5]):
+            cp.model.add(cp.runs_on(job.name, 0, problem.machines[number % 2].name) == 1)
+            cp.model.add(cp.start(job.name) == cp.ticks(free[number % 2]))
+            free[number % 2] += math.ceil(job.operations[0].durations[0].mean)
+
+    assert cpsched.solve(problem, constraints=[pins]).status == "optimal"

@@ -37,7 +37,9 @@ def test_a_constraint_that_no_horizon_covers_is_not_called_infeasible():
         root = cp.model.new_int_var(40_000, 50_000, "")
         cp.model.add_multiplication_equality(cp.start("J0"), [root, root])
 
-    result = cpsched.solve(FAULTS / "constraint-calendar.json", constraints=[very_late])
+    result = cpsched.solve(
+        FAULTS / "constraint-calendar.json", constraints=[very_late], time_limit=3
+    )
     assert result.status != "infeasible"
 
 

@@ -200,7 +200,7 @@ def test_a_kernels_cache_depends_on_the_kernels_and_constants_that_it_imports():
     found = kernel_cache.compiled_in("cpsched.search.list_annealing.value_kernels")
     inner = (
         "search.list_annealing.move_kernels",
-        "numeric.cost_kernels",
+        "instance.cost_kernels",
         "problem.terms",
         "runtime.jit",
     )

@@ -29,7 +29,7 @@ _SECONDS_A_CONFLICT = 1e-4
 def prove_by_branching(
     incumbent: Incumbent, clock: Clock, cap: float = math.inf, most_clauses: int = 10_000
 ) -> None:
-    """Prove `cap`, or else that the best plan is optimal. The board must have a plan."""
+    """Prove `cap`, or else that the best plan is optimal. The incumbent must have a plan."""
     search = _Search(incumbent, most_clauses)
     state, from_root = search.trail.state, True
     while clock.running:

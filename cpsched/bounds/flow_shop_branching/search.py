@@ -1,7 +1,4 @@
-"""Proves in rungs that no order keeps within a cap. It drops all but the times of the work.
-
-Where jobs may pass one another that is no bound, and only the orders that it finds count.
-"""
+"""Proves for ever higher caps that no order of the jobs keeps its makespan within the cap."""
 
 import math
 
@@ -55,13 +52,13 @@ def prove_from_both_ends(incumbent: Incumbent, clock: Clock) -> None:
     scale = incumbent.costs.overall[Measure.MAKESPAN] * grid.tick
     tree = _new_tree(by_stage(shop, grid.down(shop.shortest)))
     figures, nodes = tree.figures, int(_CHUNK_SECONDS / (1e-7 + 4e-10 * shop.size)) + 1
-    proven, rung, before = min(incumbent.bound / scale, SHUT), 0.1, 0.0
+    proven, stride, before = min(incumbent.bound / scale, SHUT), 0.1, 0.0
     while clock.running and proven < figures[BEST]:
         top = min(
             incumbent.closing_bound(min(incumbent.value, scale * SHUT)) / scale, figures[BEST] - 1
         )
         figures[[DEPTH, LEAST_CUT]], began = (0, SHUT), clock.elapsed
-        figures[CAP] = min(top, proven + rung * (top - proven))
+        figures[CAP] = min(top, proven + stride * (top - proven))
         is_new, is_done, offered = True, False, figures[BEST]
         while clock.running and not is_done:
             is_done, is_new = explore(tree, nodes, is_new), False
@@ -74,7 +71,7 @@ def prove_from_both_ends(incumbent: Incumbent, clock: Clock) -> None:
         proven = float(reached)
         if shop.problem.permutation:
             incumbent.prove(scale * proven, {"method": "branching"})
-        # Each rung should take a few times as long as the last.
+        # Each proof should take a few times as long as the last.
         took = clock.elapsed - began
-        rung = min(rung * (0.6 if took > max(5 * before, 0.02) else 1.5), 0.3)
+        stride = min(stride * (0.6 if took > max(5 * before, 0.02) else 1.5), 0.3)
         before = took

@@ -1,4 +1,4 @@
-"""Bounds one sample's optimum, by proving in rungs that no plan costs less than a cap."""
+"""Bounds one sample's optimum, by proving for ever higher caps that no plan costs less."""
 
 import math
 
@@ -12,8 +12,8 @@ from cpsched.runtime.clock import Clock
 
 _PRECISION = 5e-4  # a plan must save this share to count as better
 _FIRST_RUNG = 0.25  # of the gap
-_GROWTH = 6  # of the time, from one rung to the next
-_SAFETY = 0.7  # of the time that is left, for the last rung
+_GROWTH = 6  # of the time, from one cap to the next
+_SAFETY = 0.7  # of the time that is left, for the last cap
 
 
 class SampleTree:
@@ -40,7 +40,7 @@ class SampleTree:
         return self.bound >= self.goal
 
     def run(self, clock: Clock) -> None:
-        """A rung's time grows about exponentially with its cap. The last is sized to fit."""
+        """A proof's time grows about exponentially with its cap. The last is sized to fit."""
         step, before = _FIRST_RUNG * (self.value - self.bound), 0
         while clock.running and not self.is_solved:
             cap, began = (

@@ -1,4 +1,4 @@
-"""A plant as trees of operations that pay for capacity, on times that are rounded down."""
+"""A shop as precedence trees of operations that pay for capacity, on times rounded down."""
 
 import math
 from typing import Any

@@ -1,7 +1,7 @@
-"""A bound from loads, for any size: the jobs that end by some time must fit into that time.
+"""The dual of the workload relaxation: the jobs that end by some time must fit into that time.
 
-Each group of machines and each time has a toll on that work. A job picks the stretch in which it
-ends, and pays the tolls of all times from there on. Less the worth of the room, that is a bound.
+Each group of machines and each time has a multiplier on that work. A job picks the stretch in which
+it ends, and pays the multipliers of all later times. Less the worth of the room, that is a bound.
 """
 
 from typing import Any, NamedTuple
@@ -49,7 +49,7 @@ def _groups(shop: Shop) -> tuple[Any, Floats, Floats]:
 
 
 def _owed(multipliers: Floats) -> Floats:
-    """The tolls of each time and of all later ones."""
+    """The multipliers of each time and of all later ones."""
     return np.cumsum(multipliers[:, ::-1], axis=1)[:, ::-1]
 
 
@@ -107,7 +107,7 @@ class _WorkloadDual:
 
 
 def prove_by_workloads(incumbent: Incumbent, clock: Clock) -> Floats | None:
-    """Returns when each job would end at the best tolls, which is a good order for a rule."""
+    """Returns when each job would end at the best multipliers: a good order for a rule."""
     from scipy.optimize import minimize
 
     dual = _WorkloadDual(incumbent)

@@ -63,7 +63,7 @@ def closed_violations(problem: Problem, steps: list[Step]) -> Iterator[Violation
         entry, hours = step.entry, hours_of(problem, step.entry.end)
         calendars = {repr(h.name): hours.windows(h) for h in _holders(problem, step)}
         if step.has_started:
-            # What has happened was possible. Format 1 says so by opening the machine's windows.
+            # What has happened was possible. Older files say so by opening the machine's windows.
             own = [
                 h for h in _holders(problem, step) if isinstance(h, Machine) and not problem.pauses
             ]

@@ -102,7 +102,7 @@ class FftAnnealing:
         return settle(self.shop, order, machine)
 
     def run(self, clock: Clock) -> None:
-        """One gentle cooling from the board's plan."""
+        """One gentle cooling from the incumbent."""
         plan, value = self.incumbent.best()
         assert plan is not None
         sequences = [own.tolist() for own in self.shop.sequences(plan)]

@@ -19,7 +19,7 @@ from cpsched.instance.cost_kernels import (
 )
 from cpsched.runtime.jit import inlined_kernel
 
-LANES = 8
+LANES = 8  # of a SIMD register; each place in the order has one
 PLACED, HEADS, TAILS = range(3)
 
 

@@ -31,6 +31,12 @@ def _too_many_segments(costs: Costs) -> bool:
     return not 0 < segments * shop.size < 4e6
 
 
+def _setups_span_windows(costs: Costs) -> bool:
+    shop = costs.shop
+    calendar = shop.lines if shop.problem.shifts else shop.windows
+    return shop.has_setups and max(map(len, calendar), default=0) > 1
+
+
 KERNELS = ("search.parallel_machines.kernels",)
 SEQUENCE_ANNEALING = Method(
     "sequence annealing",
@@ -43,6 +49,7 @@ SEQUENCE_ANNEALING = Method(
             lambda c: c.shop.problem.shifts and (len(c.shop.classes) > 1 or c.shop.has_windows),
             "shifts are shared by machines that differ",
         ),
+        Limit(_setups_span_windows, "a setup depends on the last job of an earlier window"),
         Limit(_too_many_segments, "there are too many windows, or none"),
     ),
     kernels=lambda _: KERNELS,

@@ -1,5 +1,8 @@
-"""A child has its father's list, with a stretch in its mother's order, and is then packed to the
-end and back (Valls, Ballestín and Quintanilla, 2005). It replaces its father unless it is worse."""
+"""A steady-state genetic algorithm whose parents are neighbours on a ring, which keeps it diverse.
+
+A child comes from two-point crossover and forward-backward improvement. It replaces its first
+parent unless it is worse.
+"""
 
 from typing import Any, NamedTuple
 

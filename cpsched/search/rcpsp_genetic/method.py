@@ -46,7 +46,7 @@ RCPSP_GENETIC = Method(
         NO_MAKESPAN,
         OTHER_LINKS,
         Limit(lambda c: not c.features & {"resources", "stocks"}, "nothing needs a resource"),
-        Limit(lambda costs: not packing_of(costs.shop), "capacities vary, or there are too many"),
+        Limit(lambda costs: not packing_of(costs.shop), "there are too many resources"),
     ),
     does_not_pay=(JOBS_LEAD,),
     kernels=lambda _: ("search.rcpsp_genetic.genetic_kernels",),

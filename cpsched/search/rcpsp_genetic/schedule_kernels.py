@@ -103,7 +103,12 @@ def place_all(project: Project, draft: Draft, backward: bool, price: float) -> i
         draft.free,
         draft.end,
     )
-    makespan = last = 0
+    makespan, last, held_from = 0, 0, project.packing.held_from
+    # A backward pass only reorders the list, so it may ignore what started work holds.
+    for step in range(0 if backward else len(held_from) - 1):
+        last = held_from[step + 1]
+        for tick in range(held_from[step], last):
+            free[tick] -= project.packing.held[step]
     for activity in draft.order:
         ready, option = 0 if backward else project.release[activity], draft.option[activity]
         for arc in range(first[activity], first[activity + 1]):

@@ -30,7 +30,7 @@ def _project(costs: Costs) -> tuple[Project, Ints]:
     usable = np.flatnonzero((packing.capacity - packing.demand) & packing.guards == packing.guards)
     (uses, stocks), length = options.stocks, grid.up(options.length[usable])
     shares = uses[usable] / np.maximum(stocks, 1e-100)
-    units = [max(steps[0][1], 1e-100) * len(options.capacities) for steps in options.capacities]
+    units = [max(steps[-1][1], 1e-100) * len(options.capacities) for steps in options.capacities]
     loads = np.array([sum(need / units[k] for k, need in own) for own in options.demands])
     stock_price = 0.2 * shop.size * length.mean() / max(len(stocks), 1)
     into, out_of = (arcs._replace(lag=grid.up(arcs.lag)) for arcs in arcs_of(shop))
@@ -40,7 +40,9 @@ def _project(costs: Costs) -> tuple[Project, Ints]:
         release=grid.up(shop.ready),
         first=np.searchsorted(options.operation[usable], np.arange(shop.size + 1)),
         length=length,
-        packing=packing._replace(demand=packing.demand[usable]),
+        packing=packing._replace(
+            demand=packing.demand[usable], held_from=grid.up(packing.held_from)
+        ),
         uses=shares,
         burden=length * loads[options.demand[usable]] + stock_price * shares.sum(axis=1),
     )
@@ -53,6 +55,7 @@ class GeneticAlgorithm:
         self.project, self.usable = _project(incumbent.costs)
         shop, length = incumbent.shop, self.project.length
         ticks = int(length.sum() + self.project.into.lag.sum() + self.project.release.max()) + 2
+        ticks += int(self.project.packing.held_from[-1])
         self.draft = Draft(
             order=np.zeros(shop.size, np.uint32),
             option=np.zeros(shop.size, np.int64),

@@ -39,7 +39,10 @@ class ScenarioSearch:
         self._stale = 0
         rng, self._weights = np.random.default_rng([seed, 1]), sampler.weights(size, 2.5)
         self._judge = self._new_walk(start, seed)
-        self._judge.use_scenarios(sampler.draw(rng, size), self._weights)
+        # `rank` weighs missed service levels itself, so its estimate must hold no fines for them.
+        unfined = self._weights._replace(jobs=self._weights.jobs.copy())
+        unfined.jobs[:, kernels.ALLOWED] = 1.0
+        self._judge.use_scenarios(sampler.draw(rng, size), unfined)
 
     def rank(self, plan: Plan | None) -> None:
         """Plans that keep the service levels come first, and then the cheapest."""
