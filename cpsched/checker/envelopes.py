@@ -14,11 +14,9 @@ from cpsched.problem.distributions import Floats
 
 
 def envelope_bound(floors: Floors, witness: Mapping[str, Any], _: float) -> float:
-    terms, grid, prices = (
-        JobTerms(floors.problem),
-        witness["grid"],
-        np.array(witness["prices"], float),
-    )
+    terms = JobTerms(floors.problem)
+    grid = witness["grid"]
+    prices = np.array(witness["prices"], float)
     if prices.shape != (len(terms.jobs),) or not np.isfinite(prices).all():
         raise ValueError("the prices do not fit the problem")
     kinds = [tuple(terms.lengths(machine)) for machine in range(len(floors.problem.machines))]

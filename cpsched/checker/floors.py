@@ -34,11 +34,9 @@ class Floors:
 
     def __init__(self, facts: Facts) -> None:
         self.facts, self.problem = facts, (problem := facts.problem)
-        self.jobs, self.tolerance, self.noise = (
-            problem.jobs,
-            problem.tolerance,
-            problem.completion_noise,
-        )
+        self.jobs = problem.jobs
+        self.tolerance = problem.tolerance
+        self.noise = problem.completion_noise
         dates = [job.due for job in self.jobs if job.due and job.due.variance]
         self.normal = facts.jobs_are_independent and all(
             isinstance(time, Normal) for time in (*problem.random_times, *dates)

@@ -31,11 +31,9 @@ def cheapest_order(machine: TimedMachine, prices: Prices, margin: float) -> floa
 
 class _Search:
     def __init__(self, machine: TimedMachine, prices: Prices, margin: float) -> None:
-        self.machine, self.gains, self.charges = (
-            machine,
-            machine.gains(prices),
-            machine.charges(prices),
-        )
+        self.machine = machine
+        self.gains = machine.gains(prices)
+        self.charges = machine.charges(prices)
         self.rest, self.onward = machine.tables(prices)
         self.limit = min(self.rest[0, -1] + margin, 2.0**52)
 

@@ -123,10 +123,8 @@ def replan(problem: Path, previous: Path, now: str, progress: Path | None, **opt
         options["service_level"] = stored.options.get("service_level")
     stated, cells = console.problem(problem, stored), console.cell_options()
     earlier = stored or read_previous(stated, previous, cells)
-    rows, present = (
-        progress and read_progress(stated, progress, cells),
-        read_moment(stated, now, cells),
-    )
+    rows = progress and read_progress(stated, progress, cells)
+    present = read_moment(stated, now, cells)
     search = partial(api.replan, with_notes(stated, console.told), earlier, present, progress=rows)
     _run(search, stated, console, outputs, options)
 

@@ -46,12 +46,10 @@ class ConstrainedEngine:
         axis: TimeAxis,
         effort: Effort,
     ) -> None:
-        self.incumbent, self.constraints, self.effort, costs = (
-            incumbent,
-            constraints,
-            effort,
-            incumbent.costs,
-        )
+        self.incumbent = incumbent
+        self.constraints = constraints
+        self.effort = effort
+        costs = incumbent.costs
         self.axis, self._widest = axis, axis.reaching(MOST_WIDENING * axis.horizon).horizon
         self._bound_within = 0.0  # on the schedules that the latest model has
         self.settled_until: float | None = None  # no schedule that ends by then is better

@@ -54,16 +54,12 @@ class OpenModel:
         cut: float = math.inf,
     ) -> None:
         self.cut = cut
-        self.costs, self.shop, self.axis, self.ceiling = (
-            costs,
-            (shop := costs.shop),
-            axis,
-            ceiling,
-        )
-        two_times, grid = (
-            drops_idle_time(costs) and costs.regime is not Regime.SIMULATED,
-            axis.grid,
-        )
+        self.costs = costs
+        self.shop = shop = costs.shop
+        self.axis = axis
+        self.ceiling = ceiling
+        two_times = drops_idle_time(costs) and costs.regime is not Regime.SIMULATED
+        grid = axis.grid
         if (size := model_size(costs, pooled=False, ordered=two_times)) > LARGEST_MODEL:
             raise InputError(
                 f"the model would have {size:,} choices, and one that takes constraints may have "

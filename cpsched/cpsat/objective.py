@@ -77,11 +77,9 @@ def ends_after(structure: ShopModel, end: Any, tick: int, present: Sequence[Any]
 
 def _add_table(structure: ShopModel, job: int, pieces: list[Piece], most: int) -> Any:
     """A line that stays under the whole curve needs no switch, so convex parts stay linear."""
-    model, end, present = (
-        structure.model,
-        structure.job_ends[job],
-        conditions(structure.present[job]),
-    )
+    model = structure.model
+    end = structure.job_ends[job]
+    present = conditions(structure.present[job])
     cost = model.new_int_var(0, most, "")
     model.add(cost >= pieces[0].floor_from_first).only_enforce_if(present)
     switches: dict[int, Any] = {}

@@ -133,10 +133,8 @@ class _Chain:
     def _shortfall(
         self, total: _Sum, date: float, shift: float = 0.0
     ) -> tuple[float, float, float]:
-        starts, slack = (
-            lattice.points(total.law, self.spacing) + shift,
-            self.problem.tolerance.at_due(date),
-        )
+        starts = lattice.points(total.law, self.spacing) + shift
+        slack = self.problem.tolerance.at_due(date)
         chance, mean, square = (
             total.law.mass @ part for part in lattice.ending(total.last, starts, date, slack)
         )

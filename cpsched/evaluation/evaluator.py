@@ -97,10 +97,8 @@ def evaluate(
     moved, steps, violations = checked_steps(problem, schedule)
     if violations:
         return Evaluation(violations)
-    valuation, origin = (
-        Valuation(moved, steps, seed, ignores_remote=ignores_remote),
-        origin_between(problem, moved),
-    )
+    valuation = Valuation(moved, steps, seed, ignores_remote=ignores_remote)
+    origin = origin_between(problem, moved)
     promised = [i for i in valuation.last_steps if problem.jobs[i].service_level is not None]
     uncertain_promise = any(Measure.TARDY not in valuation.exact_jobs[i] for i in promised)
     details_need_samples = with_jobs and (

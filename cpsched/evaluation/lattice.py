@@ -73,10 +73,8 @@ def spacing_on(atoms: Iterable[float], wanted: float) -> float:
     numerator, denominator = 0, 1
     for atom in filter(None, atoms):
         ratio = Fraction(atom).limit_denominator(10**6)
-        numerator, denominator = (
-            math.gcd(numerator, ratio.numerator),
-            math.lcm(denominator, ratio.denominator),
-        )
+        numerator = math.gcd(numerator, ratio.numerator)
+        denominator = math.lcm(denominator, ratio.denominator)
         if abs(ratio - atom) > 1e-14 * abs(atom) or numerator / denominator < wanted / 4:
             return wanted
     unit = numerator / denominator

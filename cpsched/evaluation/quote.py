@@ -53,10 +53,8 @@ def quote(problem: Problem, schedule: Schedule, service_level: float, seed: int 
     moved, steps, violations = checked_steps(problem, schedule)
     if violations:
         raise InputError(f"the schedule is infeasible, so it promises nothing: {violations[0]}")
-    valuation, origin = (
-        Valuation(moved, steps, seed, convolves=False),
-        origin_between(problem, moved),
-    )
+    valuation = Valuation(moved, steps, seed, convolves=False)
+    origin = origin_between(problem, moved)
     simulated = _simulated(valuation.run, level, seed) if None in valuation.laws.values() else {}
     rows = []
     for index, step in valuation.last_steps.items():

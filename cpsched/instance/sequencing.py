@@ -39,11 +39,9 @@ def timed_sequences(problem: Problem, sequences: Mapping[str, Any]) -> Schedule:
             problem.job_index[fields.choice(j, "job", problem.job_index)] for j in listed
         )
     following, order = shop.first[:-1].tolist(), []
-    machines, ready, free = (
-        np.zeros(shop.size, np.int64),
-        [0.0] * shop.job_count,
-        dict.fromkeys(queues, 0.0),
-    )
+    machines = np.zeros(shop.size, np.int64)
+    ready = [0.0] * shop.job_count
+    free = dict.fromkeys(queues, 0.0)
     while startable := [
         (awaits_others(following[queue[0]]), max(free[machine], ready[queue[0]]), machine)
         for machine, queue in queues.items()

@@ -37,10 +37,8 @@ class Timeline:
 
     def add(self, operation: int, option: int, start: float, end: float) -> None:
         """At times that `placing` has found. No earlier operation is pushed back."""
-        self.schedule.order[self.schedule.placed[0]], self.schedule.option[operation] = (
-            operation,
-            option,
-        )
+        self.schedule.order[self.schedule.placed[0]] = operation
+        self.schedule.option[operation] = option
         placing.place(self.arrays, self.schedule, operation, start, end)
 
     def plan(self) -> Plan | None:

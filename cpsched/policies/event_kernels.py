@@ -4,14 +4,7 @@ import math
 from typing import NamedTuple
 
 from cpsched.instance.shop import Ints
-from cpsched.policies.policy_kernels import (
-    FIXED,
-    REPLAN,
-    Known,
-    Scratch,
-    ShopState,
-    rank_queue,
-)
+from cpsched.policies.policy_kernels import FIXED, REPLAN, Known, Scratch, ShopState, rank_queue
 from cpsched.policies.replan_kernels import Agenda, add_job, plan_again
 from cpsched.problem.distributions import Floats
 from cpsched.runtime.jit import kernel
@@ -143,11 +136,9 @@ def run_floor(
             arrived += 1
         for machine in range(machines):
             if record.end[machine] <= now:
-                job, floor.running[machine], record.end[machine] = (
-                    floor.running[machine],
-                    -1,
-                    math.inf,
-                )
+                job = floor.running[machine]
+                floor.running[machine] = -1
+                record.end[machine] = math.inf
                 floor.ready[job] = floor.expected_end[machine] = now
                 if floor.operation[job] + 1 < known.first[job + 1]:
                     _join_queues(known, floor, job, floor.operation[job] + 1, now)

@@ -88,10 +88,8 @@ class DynamicShop:
             np.add.reduceat(shop.variance.max(axis=1), shop.first[:-1])
             / np.add.reduceat(shop.longest, shop.first[:-1]).clip(1e-12),
         )
-        self._durations, self._duration_row = (
-            shop.modes.laws,
-            np.zeros(shop.duration.shape, np.int64),
-        )
+        self._durations = shop.modes.laws
+        self._duration_row = np.zeros(shop.duration.shape, np.int64)
         self._duration_row[shop.modes.operation, shop.modes.machine] = shop.modes.law
         self._setups, self._setup_row = setup_rows(shop)
         values = len(self._durations) + shop.job_count + len(self._setups) * 8

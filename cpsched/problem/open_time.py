@@ -183,10 +183,8 @@ class Hours:
 def _write_out(problem: Problem, timetable: Timetable, usual: float | None, until: float) -> Steps:
     """A shift belongs to the day on which it begins. Where entries overlap, the larger counts."""
     assert problem.calendar is not None
-    start, unit = (
-        datetime.fromisoformat(problem.calendar.start),
-        UNIT_SECONDS[problem.calendar.unit],
-    )
+    start = datetime.fromisoformat(problem.calendar.start)
+    unit = UNIT_SECONDS[problem.calendar.unit]
     passed = (start - start.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
     days, closed = math.ceil(until * unit / DAY_SECONDS) + 1, timetable.closed
     a_week = sum(len(entry.days) for entry in timetable.week)

@@ -59,10 +59,8 @@ class Objective:
 
     def _excess(self, amount: Any, first: float) -> list[Term]:
         """0 while `amount` is negative; from there on `first`, and a tick for each further tick."""
-        reached, further = (
-            self.rules.flag(),
-            self.model.new_int_var(0, self.rules.last_tick + 1, ""),
-        )
+        reached = self.rules.flag()
+        further = self.model.new_int_var(0, self.rules.last_tick + 1, "")
         self.model.add(amount < 0).only_enforce_if(~reached)
         self.model.add(further >= amount)
         return [(first, reached), (self.rules.tick, further)]

@@ -28,10 +28,8 @@ def _file(name: str) -> str:
 
 def page(result: Result, briefing: Briefing | None, comparison: Comparison | None = None) -> str:
     """A result with no schedule has no briefing."""
-    title, script = (
-        escaped((result.problem and result.problem.name) or "Schedule"),
-        _file("gantt.js"),
-    )
+    title = escaped((result.problem and result.problem.name) or "Schedule")
+    script = _file("gantt.js")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     return "\n".join(
@@ -86,10 +84,8 @@ def _plan(briefing: Briefing, comparison: Comparison | None) -> Iterator[str]:
 
 
 def _orders(briefing: Briefing) -> str:
-    problem, number_of = (
-        briefing.problem,
-        {r["name"]: k for k, r in enumerate(briefing.picture.jobs)},
-    )
+    problem = briefing.problem
+    number_of = {r["name"]: k for k, r in enumerate(briefing.picture.jobs)}
 
     def markup(row: Row) -> str:
         chance, opening = row["chance"], f'<tr data-job="{number_of[row["job"].name]}"'

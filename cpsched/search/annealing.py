@@ -86,10 +86,8 @@ def anneal(walk: Walk, incumbent: Incumbent, fallback: Plan, clock: Clock, seed:
 
 def cost_of_delay(incumbent: Incumbent, pricing: Pricing, plan: Plan) -> float:
     """What it would cost if all jobs ended one typical duration later."""
-    step, ends = (
-        incumbent.shop.typical_duration,
-        enumerate(incumbent.shop.completions(plan).tolist()),
-    )
+    step = incumbent.shop.typical_duration
+    ends = enumerate(incumbent.shop.completions(plan).tolist())
     mild = pricing._replace(penalty=0.0)
     rises = (
         job_cost(mild, job, end + step, 0.0) - job_cost(mild, job, end, 0.0) for job, end in ends

@@ -126,12 +126,10 @@ class _Passes:
         overtime: Clock,
         on_plan: Callable[[Plan], None] | None,
     ) -> None:
-        self.incumbent, self.clock, self.overtime, self._on_plan = (
-            incumbent,
-            clock,
-            overtime,
-            on_plan,
-        )
+        self.incumbent = incumbent
+        self.clock = clock
+        self.overtime = overtime
+        self._on_plan = on_plan
         self._share = clock.share(_SHARE)
         self._without_plan = overtime.share(1.0, max(self._share.limit, _LEAST_SECONDS))
         self.fallback: Plan | None = None

@@ -119,10 +119,8 @@ class Scheduler:
             gaining = [own for own in record if not own.role.is_search and record[own]]
             is_reserved = gaining and proofs < reserve * rounds
             method = max(gaining if is_reserved else record, key=record.__getitem__)
-            before, turn = (
-                gains[method.name],
-                clock.share(1.0, seconds if len(record) > 1 else math.inf),
-            )
+            before = gains[method.name]
+            turn = clock.share(1.0, seconds if len(record) > 1 else math.inf)
             self._take(method, turn)
             rounds, proofs = rounds + 1, proofs + (not method.role.is_search)
             gain, past = gains[method.name] - before, record.pop(method)

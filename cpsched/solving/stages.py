@@ -79,12 +79,10 @@ class Stages:
         any_plan_will_do: bool = False,
         on_floor: bool = False,
     ) -> None:
-        self.costs, self.settings, self.clock, self._on_change = (
-            costs,
-            settings,
-            clock.share(),
-            on_change,
-        )
+        self.costs = costs
+        self.settings = settings
+        self.clock = clock.share()
+        self._on_change = on_change
         self.values = Values.PLANNED if on_floor else _values(costs)
         if self.values is Values.CONVOLVED and settings.engine != "auto":
             self.values = Values.SIMULATED
@@ -279,11 +277,9 @@ class Stages:
         if self.root is self.floor or self.root.plan or self._ranked():
             plans = self.best_plan(), *self._ranked(), self.root.plan
             return list({id(plan): plan for plan in plans if plan}.values())
-        plans, shop, halfway = (
-            tuple(self._candidates()),
-            self.costs.shop,
-            (time.monotonic() + deadline) / 2,
-        )
+        plans = tuple(self._candidates())
+        shop = self.costs.shop
+        halfway = (time.monotonic() + deadline) / 2
 
         def estimate(plan: Plan) -> float:
             if len(plans) == 1 or time.monotonic() > halfway:

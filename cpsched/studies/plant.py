@@ -24,10 +24,8 @@ _DAY = 1440
 def plant(rng: np.random.Generator, jobs: int = 12, machines: int = 10, cv: float = 0.0) -> Problem:
     """`jobs` counts orders, each with two parts. Every kind of machine is there at least once."""
     limits.check_count(3 * jobs, limits.JOBS, "jobs (an order is three)")
-    model, cv = (
-        Model(start="2027-03-01T00:00", time_unit="minutes", breaks="pause"),
-        fields.number(cv, "cv"),
-    )
+    model = Model(start="2027-03-01T00:00", time_unit="minutes", breaks="pause")
+    cv = fields.number(cv, "cv")
     for name, spans in _HOURS.items():
         model.add_timetable(name, [{"days": _WEEKDAYS, "from": a, "to": b} for a, b in spans])
     centres = {

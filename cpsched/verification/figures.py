@@ -51,10 +51,8 @@ def schedule_findings(problem: Problem, result: Result) -> Iterator[Finding]:
 class _Judge:
     def __init__(self, problem: Problem, result: Result, evaluation: Evaluation) -> None:
         self.problem, self.result, self.evaluation = problem, result, evaluation
-        self.scale, self.objective = (
-            CostScale(moved := from_origin(problem)),
-            (evaluation.objective or 0.0) + result.own_cost,
-        )
+        self.scale = CostScale(moved := from_origin(problem))
+        self.objective = (evaluation.objective or 0.0) + result.own_cost
         self.origin, self.tiny = moved.origin or 0.0, 1e-6 if problem.legacy else 1e-12
         self.allowed = fields.number(
             result.settings.get("gap", DEFAULT_GAP), "the gap setting", 1.0

@@ -8,18 +8,9 @@ the whole problem.
 from cpsched.bounds.assignment.search import solve_loads
 from cpsched.cpsat.parameters import Effort
 from cpsched.instance.costs import Costs
-from cpsched.method import (
-    MAKESPAN_SHOP,
-    NO_MAKESPAN,
-    Limit,
-    Method,
-    Role,
-)
+from cpsched.method import MAKESPAN_SHOP, NO_MAKESPAN, Limit, Method, Role
 from cpsched.parameters import PARAMETERS
-from cpsched.problem.features import (
-    CALENDARS,
-    RESTRICTIONS,
-)
+from cpsched.problem.features import CALENDARS, RESTRICTIONS
 
 
 def _machines_are_alike(costs: Costs) -> bool:

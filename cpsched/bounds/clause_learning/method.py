@@ -11,17 +11,9 @@ from dataclasses import replace
 from cpsched.bounds.destructive import raise_caps
 from cpsched.incumbent import Incumbent
 from cpsched.instance.costs import Costs
-from cpsched.method import (
-    NO_JOB_COSTS,
-    ONE_STAGE,
-    Limit,
-    Method,
-    Role,
-)
+from cpsched.method import NO_JOB_COSTS, ONE_STAGE, Limit, Method, Role
 from cpsched.parameters import PARAMETERS
-from cpsched.problem.features import (
-    EACH_JOB,
-)
+from cpsched.problem.features import EACH_JOB
 from cpsched.runtime.clock import Clock
 
 

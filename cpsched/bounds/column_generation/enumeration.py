@@ -81,10 +81,8 @@ def _finished(lattice: Lattice, group: int, labels: kernels.Labels, limit: float
     for position in reversed(range(jobs.shape[1])):
         active = np.flatnonzero(depth > position)
         steps = whole[cursor[active]]
-        jobs[active, position], ends[active, position] = (
-            steps[:, kernels.JOB],
-            steps[:, kernels.TICK],
-        )
+        jobs[active, position] = steps[:, kernels.JOB]
+        ends[active, position] = steps[:, kernels.TICK]
         cursor[active] = steps[:, kernels.PARENT]
     tardy = whole[rows, kernels.TARDY].astype(np.int64)
     return Columns(np.full(len(rows), group), real[rows, kernels.COST], tardy, jobs, ends)

@@ -12,19 +12,10 @@ import math
 from cpsched.bounds.column_generation.partitioning import close_by_enumeration
 from cpsched.cpsat.parameters import Effort
 from cpsched.instance.costs import Costs, Regime
-from cpsched.method import (
-    NO_JOB_COSTS,
-    ONE_OPERATION,
-    Limit,
-    Method,
-    Role,
-    Work,
-)
+from cpsched.method import NO_JOB_COSTS, ONE_OPERATION, Limit, Method, Role, Work
 from cpsched.parameters import PARAMETERS
 from cpsched.problem.distributions import Floats
-from cpsched.problem.features import (
-    MAXIMA,
-)
+from cpsched.problem.features import MAXIMA
 from cpsched.runtime.clock import Clock
 from cpsched.runtime.compilation import Kernels
 

@@ -10,12 +10,7 @@ import contextlib
 import math
 
 from cpsched.evaluation.sums.terms import BOUNDED_SUMS
-from cpsched.method import (
-    Method,
-    Role,
-    Values,
-    Work,
-)
+from cpsched.method import Method, Role, Values, Work
 from cpsched.runtime.clock import Clock
 
 _CLOSE_ENOUGH = 0.99  # of the value; the envelopes lose about the rest

@@ -26,10 +26,8 @@ def _grid(shop: Shop, kinds: int) -> dict[str, Any]:
     if not shop.shortest.all():
         raise ValueError("a job takes no time")
     horizon = float(shop.shortest.sum() / shop.machine_count + shop.longest.max())
-    unit, finest = (
-        common_unit(np.unique(shop.duration[shop.eligible]).tolist()) or 0.0,
-        horizon / _MOST_TICKS,
-    )
+    unit = common_unit(np.unique(shop.duration[shop.eligible]).tolist()) or 0.0
+    finest = horizon / _MOST_TICKS
     tick = min(unit if unit >= finest else finest, float(shop.shortest.min()))
     end = horizon + shop.longest.max()
     variance = most_labels(shop.shortest, shop.variance.max(axis=1), end)
@@ -75,11 +73,9 @@ class _Paths:
         own, tick, layer, total, jobs = self.floors, 0, 0, 0.0, list[int]()
         costs, values = self._steps(0, 0, prices)
         while not jobs or values[place := int(values.argmin())] < 0:
-            total, tick, layer = (
-                total + costs[place],
-                tick + own.ticks[place],
-                layer + own.labels[place],
-            )
+            total = total + costs[place]
+            tick = tick + own.ticks[place]
+            layer = layer + own.labels[place]
             jobs.append(int(own.jobs[place]))
             costs, values = self._steps(tick, layer, prices)
         return total, jobs

@@ -7,13 +7,7 @@ the arcs, and CP-SAT finds the shortest circuit over those that a better tour co
 from cpsched.bounds.no_wait_tsp.search import solve_circuit
 from cpsched.cpsat.parameters import Effort
 from cpsched.instance.stages import moves_as_one
-from cpsched.method import (
-    MAKESPAN_SHOP,
-    NO_MAKESPAN,
-    Limit,
-    Method,
-    Role,
-)
+from cpsched.method import MAKESPAN_SHOP, NO_MAKESPAN, Limit, Method, Role
 from cpsched.parameters import PARAMETERS
 
 NO_WAIT_TSP = Method(

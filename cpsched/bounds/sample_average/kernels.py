@@ -111,11 +111,9 @@ def _time_heads(rules: Rules, sample: Sample, node: Node, scratch: NodeScratch) 
         for scenario in range(len(sample.worst)):
             scratch.completion[job, scenario] = 0
     for operation in scratch.order:
-        start, end, lengths = (
-            scratch.start[operation],
-            scratch.end[operation],
-            sample.lengths[node.way[operation]],
-        )
+        start = scratch.start[operation]
+        end = scratch.end[operation]
+        lengths = sample.lengths[node.way[operation]]
         for scenario in range(len(start)):
             start[scenario] = rules.release[operation]
         for other in range(len(node.way)):
@@ -157,12 +155,10 @@ def _time_tails(rules: Rules, sample: Sample, node: Node, scratch: NodeScratch) 
 def _job_cost(sample: Sample, scratch: NodeScratch, job: int, operation: int, row: int) -> float:
     """If the job ends no sooner than row 0 plus an operation's tail. Raises the maxima in `row`."""
     now, end, tail = scratch.completion[job], scratch.rows[0], scratch.tail[operation, job]
-    due, linear, tardiness, tardy = (
-        sample.due[job],
-        sample.linear[job],
-        sample.tardiness[job],
-        sample.tardy[job],
-    )
+    due = sample.due[job]
+    linear = sample.linear[job]
+    tardiness = sample.tardiness[job]
+    tardy = sample.tardy[job]
     cost = zero = np.float32(0)
     for scenario in range(len(now)):
         time = max(now[scenario], end[scenario] + tail[scenario])
@@ -234,11 +230,9 @@ def _bound(rules: Rules, sample: Sample, node: Node, scratch: NodeScratch) -> fl
     _time_heads(rules, sample, node, scratch)
     total = 0.0
     for scenario in range(len(sample.worst)):
-        scratch.rows[0, scenario], scratch.rows[1, scenario], scratch.rows[2, scenario] = (
-            -1e30,
-            0,
-            0,
-        )
+        scratch.rows[0, scenario] = -1e30
+        scratch.rows[1, scenario] = 0
+        scratch.rows[2, scenario] = 0
     for job in range(len(scratch.cost)):
         scratch.cost[job] = _job_cost(sample, scratch, job, job - job, 1)
         total += scratch.cost[job]
@@ -262,10 +256,8 @@ def tighten(rules: Rules, sample: Sample, node: Node, scratch: NodeScratch, cap:
                     or not scratch.rivals[one, other]
                 ):
                     continue
-                forward, backward = (
-                    _cost_if(sample, node, scratch, one, other, bound),
-                    _cost_if(sample, node, scratch, other, one, bound),
-                )
+                forward = _cost_if(sample, node, scratch, one, other, bound)
+                backward = _cost_if(sample, node, scratch, other, one, bound)
                 first, second = (one, other) if forward <= backward else (other, one)
                 better, worse = min(forward, backward), max(forward, backward)
                 if better >= cap:

@@ -8,16 +8,8 @@ the lower confidence limit of their mean.
 import numpy as np
 
 from cpsched.incumbent import SimulatedIncumbent
-from cpsched.method import (
-    Limit,
-    Method,
-    Role,
-    Values,
-    Work,
-)
-from cpsched.problem.features import (
-    DISJUNCTIVE,
-)
+from cpsched.method import Limit, Method, Role, Values, Work
+from cpsched.problem.features import DISJUNCTIVE
 from cpsched.runtime.clock import Clock
 
 _MOST_OPERATIONS = 250

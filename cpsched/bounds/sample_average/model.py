@@ -28,11 +28,9 @@ _MAXIMA = {Measure.MAKESPAN: 0, Measure.MAX_TARDINESS: 1}
 
 class SampleModel:
     def __init__(self, costs: Costs) -> None:
-        self.costs, self.shop, self.options = (
-            costs,
-            (shop := costs.shop),
-            (options := options_of(costs.shop)),
-        )
+        self.costs = costs
+        self.shop = shop = costs.shop
+        self.options = options = options_of(costs.shop)
         self._lengths, self._row = shop.modes.laws, shop.modes.law
         counts, firsts = np.diff(options.first), options.first[:-1]
         machine = np.where(
@@ -128,10 +126,8 @@ class SampleModel:
         return Node(self._root.before.copy(), self._root.way.copy())
 
     def node_of(self, plan: Plan) -> Node:
-        node, seen = (
-            Node(self.root().before, plan.option.copy()),
-            np.zeros(self.shop.size, bool),
-        )
+        node = Node(self.root().before, plan.option.copy())
+        seen = np.zeros(self.shop.size, bool)
         machine = self.rules.machine[node.way]
         for operation in plan.order[np.argsort(plan.start[plan.order], kind="stable")].tolist():
             rivals = self.rules.clash[operation] | (
@@ -185,10 +181,8 @@ class SampleModel:
         lengths = np.vstack(
             (drawn[self._row], np.minimum.reduceat(drawn[self._row], self.options.first[:-1]))
         )
-        by_job, maxima = (
-            np.zeros((3, *due.shape), np.float32),
-            np.zeros((2, due.shape[1]), np.float32),
-        )
+        by_job = np.zeros((3, *due.shape), np.float32)
+        maxima = np.zeros((2, due.shape[1]), np.float32)
         job_weight = self.costs.job_weight.astype(np.float32)
         has_maxima = any(term.measure in _MAXIMA for term, _ in active_terms(shop.problem))
         return Sample(

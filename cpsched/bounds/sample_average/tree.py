@@ -43,10 +43,8 @@ class SampleTree:
         """A proof's time grows about exponentially with its cap. The last is sized to fit."""
         step, before = _FIRST_RUNG * (self.value - self.bound), 0
         while clock.running and not self.is_solved:
-            cap, began = (
-                self.bound + step if self.bound + 1.2 * step < self.value else self.value,
-                clock.elapsed,
-            )
+            cap = self.bound + step if self.bound + 1.2 * step < self.value else self.value
+            began = clock.elapsed
             if nodes := self._exhaust(cap, clock):
                 self.bound = max(self.bound, min(cap, self.goal))
                 affordable = _SAFETY * clock.left / max(clock.elapsed - began, 1e-9)
@@ -55,10 +53,8 @@ class SampleTree:
                     if affordable
                     else 0
                 )
-                step, before = (
-                    step * min(growth / math.log(max(nodes / max(before, 8), 1.2)), 1.2),
-                    nodes,
-                )
+                step = step * min(growth / math.log(max(nodes / max(before, 8), 1.2)), 1.2)
+                before = nodes
                 if step <= 0:
                     return
 

@@ -13,17 +13,9 @@ from cpsched.evaluation.sums.subsets import FEWEST_POINTS, most_points
 from cpsched.evaluation.sums.terms import BOUNDED_SUMS
 from cpsched.instance.costs import Regime
 from cpsched.instance.shop import Shop
-from cpsched.method import (
-    Limit,
-    Method,
-    Role,
-    Values,
-    Work,
-)
+from cpsched.method import Limit, Method, Role, Values, Work
 from cpsched.parameters import PARAMETERS
-from cpsched.problem.features import (
-    EACH_JOB,
-)
+from cpsched.problem.features import EACH_JOB
 from cpsched.runtime.clock import Clock
 
 _MOST_SHARED_JOBS = 16  # by convolution, on three machines or more

@@ -12,13 +12,7 @@ makespan, narrows CP-SAT's domains, and is quick enough to branch on.
 
 from cpsched.bounds.column_generation.method import COLUMN_GENERATION
 from cpsched.instance.costs import Costs
-from cpsched.method import (
-    NO_JOB_COSTS,
-    Limit,
-    Method,
-    Role,
-    Work,
-)
+from cpsched.method import NO_JOB_COSTS, Limit, Method, Role, Work
 from cpsched.parameters import PARAMETERS
 from cpsched.problem.features import (
     DISJUNCTIVE,

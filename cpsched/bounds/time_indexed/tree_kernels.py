@@ -40,12 +40,10 @@ class Tables(NamedTuple):
 
 @kernel
 def _price_operation(forest: Forest, tables: Tables, operation: int) -> None:
-    best, ways, starts, size = (
-        tables.best,
-        tables.way[operation],
-        tables.start[operation],
-        len(tables.best),
-    )
+    best = tables.best
+    ways = tables.way[operation]
+    starts = tables.start[operation]
+    size = len(tables.best)
     for end in range(size):
         best[end] = math.inf
     for way in range(forest.way_first[operation], forest.way_first[operation + 1]):

@@ -6,16 +6,9 @@ multipliers give a bound. The dual is smoothed, and maximised by L-BFGS-B.
 """
 
 from cpsched.bounds.workload.search import prove_by_workloads
-from cpsched.method import (
-    NO_JOB_COSTS,
-    Limit,
-    Method,
-    Role,
-)
+from cpsched.method import NO_JOB_COSTS, Limit, Method, Role
 from cpsched.parameters import PARAMETERS
-from cpsched.problem.features import (
-    DISJUNCTIVE,
-)
+from cpsched.problem.features import DISJUNCTIVE
 
 WORKLOAD = Method(
     "workload relaxation",

@@ -41,12 +41,10 @@ class Operations:
         pooled: bool,
     ) -> None:
         self.model, self.costs, self.shop, self.grid = cp_model.CpModel(), costs, costs.shop, grid
-        self.options, self.safe, self._clock, self.pooled = (
-            options_of(costs.shop),
-            safe,
-            clock,
-            pooled,
-        )
+        self.options = options_of(costs.shop)
+        self.safe = safe
+        self._clock = clock
+        self.pooled = pooled
         self._class = {m: (group[0], place) for group in classes for place, m in enumerate(group)}
         self.rounded = grid.up if safe else grid.down
         self.earliest, self.latest = (part.tolist() for part in domains)

@@ -118,10 +118,8 @@ class SubsetFloors:
         rest, peak = self._law(addends), lattice.peak_density(last)
         sooner = starts - (self._moved + rest.moved) * (peak == math.inf)
         if due.atoms is None:
-            on_time, early = (
-                1 - due.shortfall(sooner)[0],
-                due.shortfall(starts)[1] + due.mean - starts,
-            )
+            on_time = 1 - due.shortfall(sooner)[0]
+            early = due.shortfall(starts)[1] + due.mean - starts
         else:
             slack = self.terms.problem.tolerance.at_due(due.mean)
             on_time = np.mean(

@@ -113,10 +113,8 @@ def stop_in(row: Row) -> list[list[float]]:
 
 
 def read_shifts(sheet: Sheet, options: ReadOptions) -> list[dict[str, Any]]:
-    shifts, table = (
-        [],
-        Table(sheet, headers.SHIFTS, ("start", "end", "capacity"), options).account(),
-    )
+    shifts = []
+    table = Table(sheet, headers.SHIFTS, ("start", "end", "capacity"), options).account()
     for row in table:
         for start, end in stop_in(row):
             capacity = row.needed("capacity", row.number("capacity"))

@@ -68,10 +68,8 @@ class Links:
                 part, kind, lag = found[1], _KINDS[found[2].lower()], float(found[4] or 0)
                 lag *= -1 if found[3] == "-" else 1
                 if found[5]:
-                    size, unit = (
-                        seconds_in(found[5]),
-                        UNIT_SECONDS.get(self._options.time_unit or ""),
-                    )
+                    size = seconds_in(found[5])
+                    unit = UNIT_SECONDS.get(self._options.time_unit or "")
                     if not (size and unit):
                         raise row.error(key, "its lag has a unit; use one that --time-unit takes")
                     lag *= size / unit

@@ -70,10 +70,8 @@ def job_ready(
     """The least start and end that its job and its links allow, and what decides the start."""
     job, cause = arrays.job_of[operation], -1
     ready = max(arrays.release[operation], schedule.least_start[operation])
-    least_end, before = (
-        max(schedule.least_end[operation], schedule.aim[operation]),
-        schedule.job_tail[job],
-    )
+    least_end = max(schedule.least_end[operation], schedule.aim[operation])
+    before = schedule.job_tail[job]
     if before >= 0 and schedule.end[before] + arrays.min_wait[operation] >= ready:
         ready, cause = schedule.end[before] + arrays.min_wait[operation], before
     is_last = schedule.job_done[job] + 1 == arrays.first[job + 1] - arrays.first[job]
@@ -174,10 +172,8 @@ def take_back(arrays: ShopArrays, schedule: PartialSchedule, count: int) -> None
         schedule.placed[0] -= 1
         operation = schedule.order[schedule.placed[0]]
         if schedule.position[operation] >= 0:
-            job, machine = (
-                arrays.job_of[operation],
-                arrays.option_machine[schedule.option[operation]],
-            )
+            job = arrays.job_of[operation]
+            machine = arrays.option_machine[schedule.option[operation]]
             schedule.machine_tail[machine] = before = schedule.on_machine[operation]
             schedule.job_tail[job] = previous = schedule.in_job[operation]
             if before >= 0:
@@ -210,20 +206,16 @@ def _pushed(
 @shared_kernel
 def _push_back(arrays: ShopArrays, schedule: PartialSchedule, operation: int) -> int:
     """The first of the earlier operations that this one's times push back, or -1."""
-    previous, start, first, links = (
-        schedule.in_job[operation],
-        schedule.start[operation],
-        -1,
-        arrays.links,
-    )
+    previous = schedule.in_job[operation]
+    start = schedule.start[operation]
+    first = -1
+    links = arrays.links
     if previous >= 0:
         first = _pushed(
             schedule, previous, True, max(start - arrays.max_wait[operation], 0.0), first
         )
-        machine, waiting = (
-            arrays.option_machine[schedule.option[previous]],
-            schedule.next_on_machine[previous],
-        )
+        machine = arrays.option_machine[schedule.option[previous]]
+        waiting = schedule.next_on_machine[previous]
         if (
             arrays.blocking[machine]
             and waiting >= 0

@@ -42,11 +42,9 @@ class Dispatcher:
         self.costs, self.rule, self.favoured, self.rejected = costs, rule, favoured, rejected
         self.shop = shop = costs.shop
         self.timeline = timeline = Timeline(shop)
-        self.arrays, self.schedule, self.options = (
-            timeline.arrays,
-            timeline.schedule,
-            timeline.options,
-        )
+        self.arrays = timeline.arrays
+        self.schedule = timeline.schedule
+        self.options = timeline.options
         self.schedule.budget[0] = _REPEATS_EACH * shop.size + _REPEATS
         self.network, self.tied = network_of(shop), tied_operations(shop)
         begins = shop.any_order[shop.job_of] & ~self.tied
@@ -148,12 +146,10 @@ class Dispatcher:
         self.waiting += self.queued[:, slot]
 
     def _queue(self, machine: int, slots: Ints, now: float) -> Queue:
-        shop, network, operations, jobs = (
-            self.shop,
-            self.network,
-            self.operation[slots],
-            self.job[slots],
-        )
+        shop = self.shop
+        network = self.network
+        operations = self.operation[slots]
+        jobs = self.job[slots]
         setups, last = np.zeros(len(slots)), self.schedule.machine_tail[machine]
         if shop.has_setups and machine < shop.machine_count:
             before = shop.no_family if last < 0 else self.arrays.family[last]
@@ -195,12 +191,10 @@ class Dispatcher:
 
     def _serve(self, machine: int, now: float) -> None:
         """Start the most urgent job that the hours and resources let start; else wait for one."""
-        arrays, schedule, slots, turns = (
-            self.arrays,
-            self.schedule,
-            np.flatnonzero(self.queued[machine]),
-            [0],
-        )
+        arrays = self.arrays
+        schedule = self.schedule
+        slots = np.flatnonzero(self.queued[machine])
+        turns = [0]
         if len(slots) > 1:
             urgency = self.rule(self._queue(machine, slots, now))
             turns = [int(urgency.argmin())]

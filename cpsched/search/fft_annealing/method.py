@@ -9,12 +9,7 @@ from dataclasses import replace
 
 from cpsched.evaluation.sums.terms import BOUNDED_SUMS
 from cpsched.instance.costs import Costs
-from cpsched.method import (
-    Method,
-    Role,
-    Values,
-    Work,
-)
+from cpsched.method import Method, Role, Values, Work
 from cpsched.problem.distributions import Distribution, Normal
 from cpsched.runtime.clock import Clock
 from cpsched.search.parallel_machines.method import KERNELS

@@ -24,11 +24,9 @@ Sequences = list[list[int]]
 
 class FftAnnealing:
     def __init__(self, incumbent: Incumbent, seed: int) -> None:
-        self.incumbent, self.shop, self.rng = (
-            incumbent,
-            (shop := incumbent.shop),
-            np.random.default_rng(seed),
-        )
+        self.incumbent = incumbent
+        self.shop = shop = incumbent.shop
+        self.rng = np.random.default_rng(seed)
         assert incumbent.plan is not None
         self.terms = terms = JobTerms(shop.problem)
         self.longest = float(incumbent.plan.end.max() + shop.longest.max())
@@ -48,11 +46,9 @@ class FftAnnealing:
         self.weights = np.array([self._weights(job, spacing)[:width] for job in range(shop.size)])
 
     def _weights(self, job: int, spacing: float) -> np.ndarray:
-        ends, due, weights = (
-            np.arange(_POINTS) * spacing,
-            self.terms.jobs[job].due,
-            self.terms.weights,
-        )
+        ends = np.arange(_POINTS) * spacing
+        due = self.terms.jobs[job].due
+        weights = self.terms.weights
         cost = self.terms.rate[job] * ends
         if due:
             before, at, after = (due.shortfall(ends + step * spacing)[1] for step in (-0.5, 0, 0.5))
@@ -94,10 +90,8 @@ class FftAnnealing:
                 yield changed
 
     def _plan(self, sequences: Sequences) -> Plan | None:
-        order, machine = (
-            np.array([job for jobs in sequences for job in jobs]),
-            np.zeros(self.shop.size, np.int64),
-        )
+        order = np.array([job for jobs in sequences for job in jobs])
+        machine = np.zeros(self.shop.size, np.int64)
         machine[order] = np.repeat(np.arange(len(sequences)), list(map(len, sequences)))
         return settle(self.shop, order, machine)
 

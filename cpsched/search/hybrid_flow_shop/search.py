@@ -29,10 +29,8 @@ class _Direction:
         setups = shop.setups[shop.setup_group[self.machines]]
         ends = shop.ready[shop.first[:-1]], np.zeros(count)
         if backward:
-            waits, setups[:, :-1] = (
-                np.roll(waits[::-1], 1, axis=0),
-                setups[:, :-1].transpose(0, 2, 1).copy(),
-            )
+            waits = np.roll(waits[::-1], 1, axis=0)
+            setups[:, :-1] = setups[:, :-1].transpose(0, 2, 1).copy()
             setups[:, -1] = 0.0
         self.stages = Stages(
             np.cumsum([0, *map(len, groups)]).astype(np.uint32),

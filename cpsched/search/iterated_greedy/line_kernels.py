@@ -8,15 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpsched.instance.cost_kernels import (
-    DUE,
-    LINEAR,
-    OVERDUE,
-    TARDINESS,
-    TARDY,
-    Pricing,
-    job_cost,
-)
+from cpsched.instance.cost_kernels import DUE, LINEAR, OVERDUE, TARDINESS, TARDY, Pricing, job_cost
 from cpsched.runtime.jit import inlined_kernel
 
 LANES = 8  # of a SIMD register; each place in the order has one
@@ -127,11 +119,9 @@ def _run(line: Line, ends: Any, time: Any, job: int, lanes: int) -> None:
 def _charge(line: Line, pricing: Pricing, order: Order, job: int, lanes: int) -> None:
     time, cost, own = order.time, order.cost, pricing.jobs[job]
     if line.has_plain_costs:
-        rate, late, tardy = (
-            np.float32(own[LINEAR]),
-            np.float32(own[TARDINESS]),
-            np.float32(own[TARDY]),
-        )
+        rate = np.float32(own[LINEAR])
+        late = np.float32(own[TARDINESS])
+        tardy = np.float32(own[TARDY])
         due, overdue = np.float32(min(own[DUE], 1e30)), np.float32(min(own[OVERDUE], 1e30))
         for lane in range(padded(lanes)):
             lateness = late * (time[lane] - due) + tardy if time[lane] > overdue else np.float32(0)

@@ -5,15 +5,9 @@ into times. Moves shift an operation on a costly job's critical path, shift a wh
 mode, or accept or reject a job.
 """
 
-from cpsched.method import (
-    Method,
-    Role,
-    Work,
-)
+from cpsched.method import Method, Role, Work
 from cpsched.parameters import PARAMETERS
-from cpsched.problem.features import (
-    MODELLED,
-)
+from cpsched.problem.features import MODELLED
 from cpsched.runtime.clock import Clock
 from cpsched.search.parallel_machines.method import SEQUENCE_ANNEALING
 

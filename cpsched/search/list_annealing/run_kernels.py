@@ -27,10 +27,8 @@ def _not_before(start: Floats, times: Floats, lag: float) -> None:
 def _await_machine(
     arrays: ShopArrays, schedule: PartialSchedule, futures: Futures, operation: int
 ) -> None:
-    machine, before = (
-        arrays.option_machine[schedule.option[operation]],
-        schedule.on_machine[operation],
-    )
+    machine = arrays.option_machine[schedule.option[operation]]
+    before = schedule.on_machine[operation]
     start, free = futures.start[operation], futures.end[max(before, 0)]
     leaves = schedule.next_in_job[before] if before >= 0 and arrays.blocking[machine] else -1
     if leaves >= 0 and futures.done[leaves]:
@@ -38,10 +36,8 @@ def _await_machine(
     if setup_time(arrays, before, operation, machine) > 0:
         family = arrays.setups.shape[1] - 1 if before < 0 else arrays.family[before]
         row = futures.draws.setup_row[arrays.setup_group[machine], family, arrays.family[operation]]
-        setups, hours = (
-            futures.draws.setups[row, futures.draws.offset[operation] :],
-            arrays.calendars,
-        )
+        setups = futures.draws.setups[row, futures.draws.offset[operation] :]
+        hours = arrays.calendars
         for scenario in range(len(start)):
             time = free[scenario] if before >= 0 else 0.0
             ready = time + setups[scenario]
@@ -109,11 +105,9 @@ def _take_units(
 def _run_operation(
     arrays: ShopArrays, schedule: PartialSchedule, futures: Futures, operation: int
 ) -> None:
-    option, start, end = (
-        schedule.option[operation],
-        futures.start[operation],
-        futures.end[operation],
-    )
+    option = schedule.option[operation]
+    start = futures.start[operation]
+    end = futures.end[operation]
     lengths = futures.draws.durations[futures.draws.duration_row[option]]
     floor = schedule.start[operation] if futures.weights.waits else arrays.release[operation]
     for scenario in range(len(start)):
@@ -194,9 +188,7 @@ def run_plan(arrays: ShopArrays, schedule: PartialSchedule, futures: Futures, or
         if schedule.option[operation] >= 0:
             _run_operation(arrays, schedule, futures, operation)
     for job in range(len(schedule.job_tail)):
-        ends, completions = (
-            futures.end[max(schedule.job_tail[job], 0)],
-            futures.workspace.ready[job],
-        )
+        ends = futures.end[max(schedule.job_tail[job], 0)]
+        completions = futures.workspace.ready[job]
         for scenario in range(len(ends)):
             completions[scenario] = ends[scenario]

@@ -120,11 +120,9 @@ class ListWalk:
 
     def __init__(self, costs: Costs, start: Plan, value: float, seed: int) -> None:
         self.costs, self.shop = costs, (shop := costs.shop)
-        self.arrays, self.schedule, self.terms = (
-            arrays_of(shop),
-            new_partial_schedule(shop),
-            _terms(costs),
-        )
+        self.arrays = arrays_of(shop)
+        self.schedule = new_partial_schedule(shop)
+        self.terms = _terms(costs)
         self.pricing = search_pricing(costs, start, value)
         by_jobs, size, jobs = _moves_by_jobs(shop), shop.size, shop.job_count
         under_way = np.logical_or.reduceat(shop.started, shop.first[:-1])[shop.job_of]

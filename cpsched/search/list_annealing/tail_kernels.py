@@ -32,10 +32,8 @@ def price_tails(tails: Tails, draws: Draws, workspace: Workspace) -> float:
         for scenario in range(len(outcomes)):
             outcomes[scenario] = 0.0
         for job in range(len(workspace.cost)):
-            weight, opens = (
-                tails.weights[term, job] * (not workspace.left_out[job]),
-                tails.due_from[job],
-            )
+            weight = tails.weights[term, job] * (not workspace.left_out[job])
+            opens = tails.due_from[job]
             for scenario in range(len(outcomes) if weight else 0):
                 end, due = workspace.ready[job, scenario], draws.due[job, scenario]
                 value = 1.0 * (end - due > 1e-6 * abs(due))

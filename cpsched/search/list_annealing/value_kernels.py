@@ -73,10 +73,8 @@ def _operation_costs(
         option = schedule.option[operation]
         if option < 0:
             continue
-        machine, late = (
-            arrays.option_machine[option],
-            overrun(arrays, option, schedule.end[operation]),
-        )
+        machine = arrays.option_machine[option]
+        late = overrun(arrays, option, schedule.end[operation])
         if late > 0:
             cost += pricing.penalty * (1 + late / pricing.typical)
         if pricing.setup > 0:
@@ -197,17 +195,13 @@ def accept(schedule: PartialSchedule, free: MoveSettings, kept: Solutions, value
     size, total, pushes = len(schedule.order), 0.0, 0
     for row in range(CURRENT, 1 + (BEST if value < kept.best[0] - 1e-12 * abs(value) else CURRENT)):
         for index in range(size):
-            kept.order[row, index], kept.option[row, index] = (
-                schedule.order[index],
-                schedule.option[index],
-            )
+            kept.order[row, index] = schedule.order[index]
+            kept.option[row, index] = schedule.option[index]
             kept.aim[row, index] = schedule.aim[index]
         kept.best[0] = value if row == BEST else kept.best[0]
     for operation in range(size):
-        kept.cause[operation], pushes = (
-            schedule.cause[operation],
-            pushes + schedule.pushes[operation],
-        )
+        kept.cause[operation] = schedule.cause[operation]
+        pushes = pushes + schedule.pushes[operation]
     for job in range(len(kept.final)):
         total += math.sqrt(max(kept.trial_pressure[job], 0.0)) + 1e-9
         kept.final[job], kept.pressure[job] = schedule.job_tail[job], total

@@ -7,16 +7,8 @@ and Nuijten, 2005). It finds the timings and structures that local search misses
 from cpsched.cpsat.method import TOO_LARGE
 from cpsched.cpsat.parameters import Effort
 from cpsched.instance.costs import Costs
-from cpsched.method import (
-    Limit,
-    Method,
-    Role,
-)
-from cpsched.problem.features import (
-    CALENDARS,
-    INDEPENDENT_JOBS,
-    MODELLED,
-)
+from cpsched.method import Limit, Method, Role
+from cpsched.problem.features import CALENDARS, INDEPENDENT_JOBS, MODELLED
 from cpsched.search.lns.search import improve_around
 
 

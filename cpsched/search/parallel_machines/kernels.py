@@ -108,12 +108,10 @@ def _delay_early_jobs(pricing: Pricing, state: SequenceState, row: int, cap: flo
 
     `corners` and `slopes` hold, in rising order, the falling part of the prefix's cost.
     """
-    work, wanted, corners, slopes = (
-        state.scratch[0],
-        state.scratch[1],
-        state.scratch[2],
-        state.scratch[3],
-    )
+    work = state.scratch[0]
+    wanted = state.scratch[1]
+    corners = state.scratch[2]
+    slopes = state.scratch[3]
     count, size = state.length[row], 0
     for position in range(count):
         job = state.jobs[row, position]
@@ -194,11 +192,9 @@ def _move_to_due_place(
 ) -> None:
     """Put a job where due-date order wants it, but ahead of any job that would make it tardy."""
     job, lengths = state.jobs[row, position], segments.duration[segments.machine[segment]]
-    due, end, place = (
-        pricing.jobs[job, DUE],
-        segments.opens[segment] + lengths[job],
-        position - position,
-    )
+    due = pricing.jobs[job, DUE]
+    end = segments.opens[segment] + lengths[job]
+    place = position - position
     for index in range(state.length[row]):
         other = state.jobs[row, index]
         if other != job:

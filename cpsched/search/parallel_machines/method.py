@@ -5,13 +5,7 @@ sequences, and only those are timed again. With normal times it values them exac
 """
 
 from cpsched.instance.costs import Costs
-from cpsched.method import (
-    ONE_OPERATION,
-    Limit,
-    Method,
-    Role,
-    Work,
-)
+from cpsched.method import ONE_OPERATION, Limit, Method, Role, Work
 from cpsched.parameters import PARAMETERS
 from cpsched.runtime.clock import Clock
 

@@ -78,10 +78,8 @@ class PriorityWalk:
 
 def improve(incumbent: Incumbent, fallback: Plan, clock: Clock, seed: int) -> None:
     rng, plan = np.random.default_rng(seed), incumbent.plan or fallback
-    ranks, polish = (
-        PriorityWalk(incumbent, plan, seed),
-        ListWalk(incumbent.costs, plan, incumbent.value, seed),
-    )
+    ranks = PriorityWalk(incumbent, plan, seed)
+    polish = ListWalk(incumbent.costs, plan, incumbent.value, seed)
     enough = max(_SWEEPS * incumbent.shop.job_count**2 * ranks.seconds_per_move, 0.02)
     rise = 0.0
     while clock.running:

@@ -65,10 +65,8 @@ def _shift(project: Project, draft: Draft) -> None:
 def _keep(people: Population, draft: Draft, row: int, value: int) -> None:
     people.values[row] = value
     for place in range(len(draft.order)):
-        people.orders[row, place], people.options[row, place] = (
-            draft.order[place],
-            draft.option[place],
-        )
+        people.orders[row, place] = draft.order[place]
+        people.options[row, place] = draft.option[place]
 
 
 @kernel
@@ -77,12 +75,10 @@ def breed(project: Project, people: Population, draft: Draft, children: int, rea
 
     An unborn member first grows from a shaken copy of the list that it holds.
     """
-    size, count, values, random = (
-        len(draft.order),
-        len(people.values) - 1,
-        people.values,
-        draft.random,
-    )
+    size = len(draft.order)
+    count = len(people.values) - 1
+    values = people.values
+    random = draft.random
     has_modes = len(project.length) > size
     for _ in range(children):
         father = below(random, count)

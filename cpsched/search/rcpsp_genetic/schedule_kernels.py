@@ -35,11 +35,9 @@ class Draft(NamedTuple):
 
 @inlined_kernel
 def _first_room(project: Project, free: Any, option: int, time: int) -> int:
-    demand, guards, length = (
-        project.packing.demand[option],
-        project.packing.guards,
-        project.length[option],
-    )
+    demand = project.packing.demand[option]
+    guards = project.packing.guards
+    length = project.length[option]
     tick, sure = time + length - 1, time
     while tick >= sure:
         if (free[tick] - demand) & guards == guards:

@@ -6,16 +6,9 @@ All moves of a run meet the same stratified scenarios (common random numbers).
 import math
 
 from cpsched.incumbent import SimulatedIncumbent
-from cpsched.method import (
-    Method,
-    Role,
-    Values,
-    Work,
-)
+from cpsched.method import Method, Role, Values, Work
 from cpsched.parameters import PARAMETERS
-from cpsched.problem.features import (
-    MODELLED,
-)
+from cpsched.problem.features import MODELLED
 from cpsched.runtime.clock import Clock
 from cpsched.search.list_annealing.method import KERNELS
 

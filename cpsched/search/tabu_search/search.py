@@ -135,11 +135,9 @@ class TabuSearch:
 
     def _descend(self, order: Ints, machine: Ints, workload_weight: float, clock: Clock) -> Elite:
         """Until it has gone on for a while without a gain."""
-        own, memory, size = (
-            self.sequences,
-            self.memory._replace(workload_weight=workload_weight),
-            self.shop.size,
-        )
+        own = self.sequences
+        memory = self.memory._replace(workload_weight=workload_weight)
+        size = self.shop.size
         own.order[:], own.machine[:size] = order, machine
         own.length[:size] = self.lengths[np.arange(size), machine]
         memory.best[0], memory.steps[:], memory.banned[:] = FAR, 0, 0
