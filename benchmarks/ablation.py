@@ -29,7 +29,7 @@ def main() -> None:
 @click.option("--time-limit", default=8.0)
 @click.option("--workers", default=2)
 def measure(folder, groups, names, time_limit, workers) -> None:
-    """Prints a line of JSON for each case."""
+    """Prints a line of JSON for each case. Run `cpsched compile` first."""
     for group, case in ((name, case) for name in groups for case in GROUPS[name](folder)):
         if names and case.name not in names:
             continue

@@ -88,6 +88,8 @@ class Method:
     opening: Callable[[Work], tuple[float, float] | None] = lambda _: None
     repeats: bool = False  # after the first turns, it competes for rounds
     is_joint: bool = False  # every worker may join its turn
+    # A bound that a searching worker takes, in case the first worker's proof does not end.
+    is_backup: Callable[[Work], bool] = lambda _: False
     warm_up: Callable[[Work, Clock], object] | None = None  # if `run` may leave a kernel out
 
     def refusal(self, costs: Costs) -> str | None:

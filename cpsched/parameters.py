@@ -32,7 +32,7 @@ class Parameters:
     first_plan: float = 0.05  # a proof is shorter when it starts from a good plan
     first_plan_seconds: float = 0.3
     finding_a_plan: float = 0.4  # CP-SAT's share while there is none
-    beside_exact: float = 0.35  # all searches together, where an exact method needs support
+    beside_exact: float = 0.35  # all searches together, where a proof needs a backup
     round_share: float = 0.12  # short enough to change course several times
     fading: float = 0.5  # what is left of a method's record after each of its rounds
     proof_reserve: float = 0.25  # of the first worker's rounds, while a bound still gains

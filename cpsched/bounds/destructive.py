@@ -26,21 +26,34 @@ _SIZES = range(50, 1500)  # in operations: below, a whole proof is quick, and ab
 def raise_caps(
     incumbent: Incumbent, clock: Clock, prove: Callable[[Incumbent, Clock, float], None]
 ) -> None:
-    """Caps are easy up to some height and then hopeless, so a step that fails shrinks."""
-    step = _FIRST_STEP
+    """Caps on a makespan are easy up to some height and then hopeless, so a step that fails
+    shrinks. On job costs they get harder steadily, so after one success a cap has all the time."""
+    step, share, is_steady = _FIRST_STEP, _TRY, incumbent.costs.has_job_costs
     while clock.running and math.isfinite(incumbent.value) and step > _LEAST_STEP:
         bound, value = incumbent.bound, incumbent.value
         cap = bound + max(step * (value - bound), incumbent.step or 0.0)
-        prove(incumbent, clock.share(_TRY), min(cap, incumbent.closing_bound(value)))
-        step *= 1.0 if incumbent.bound > bound else _TRY
+        prove(incumbent, clock.share(share), min(cap, incumbent.closing_bound(value)))
+        if incumbent.bound > (bound + cap) / 2:  # a small rise is another worker's doing
+            share = 1.0 if is_steady else _TRY
+        elif is_steady:
+            return
+        else:
+            step *= _TRY
+
+
+def _backs_up_engine(work: Work) -> bool:
+    """On job costs, the whole model's bound hardly moves until its proof ends."""
+    is_useful = work.is_small_shop and model_size(work.costs) <= PARAMETERS.useful_model
+    return is_useful and work.has(Role.LAGRANGIAN) and work.size in _SIZES
 
 
 def _share(work: Work) -> float:
+    if work.size not in _SIZES or work.has(Role.EXACT):
+        return 0.0
     if work.has(Role.LAGRANGIAN):
-        pays = work.is_small_shop and model_size(work.costs) <= PARAMETERS.useful_model
-    else:
-        pays = work.has(Role.SPECIALISED_SEARCH) and "stocks" not in work.costs.features
-    return PARAMETERS.trial * (pays and work.size in _SIZES and not work.has(Role.EXACT))
+        return PARAMETERS.nearly_all * _backs_up_engine(work)
+    pays = work.has(Role.SPECIALISED_SEARCH) and "stocks" not in work.costs.features
+    return PARAMETERS.trial * pays
 
 
 DESTRUCTIVE_CP_SAT = Method(
@@ -50,4 +63,5 @@ DESTRUCTIVE_CP_SAT = Method(
     MODELLED,
     share=_share,
     cannot=(TOO_LARGE,),
+    is_backup=_backs_up_engine,
 )

@@ -2,7 +2,8 @@
 
 1. **Openings.** All workers give a short turn to the methods that may settle the problem at once.
 2. **First turns.** One worker takes the bounds in order, and the others take the searches. A
-   worker that has finished its own list goes on with the other.
+   worker that has finished its own list goes on with the other. Beside a proof that may not end,
+   a searching worker stops early and takes the backup bounds.
 3. **Rounds.** Each worker gives the next round to the method that has narrowed the gap most of
    late. The first worker keeps a reserve for bounds that still gain.
 
@@ -81,15 +82,16 @@ class Scheduler:
             self._take(first, clock.share(parameters.first_plan, parameters.first_plan_seconds))
         if self._engine and self._work.incumbent.plan is None:
             self._take(self._engine, clock.share(parameters.finding_a_plan))
-        self._take_bounds(clock, lambda _: True)
+        self._take_bounds(clock, lambda method: not method.is_backup(self._work))
         self._take_searches(clock)
         self._take_rounds(clock, parameters.proof_reserve)
 
     def _improve(self, clock: Clock) -> None:
         """An exact method keeps the first worker, so the other bounds fall to this one."""
-        supports = self._work.has(Role.EXACT)
-        self._take_searches(clock.share(self.parameters.beside_exact if supports else 1.0))
-        self._take_bounds(clock, lambda method: supports or method.is_joint)
+        work = self._work
+        backups = [own for own in self._bounds if work.has(Role.EXACT) or own.is_backup(work)]
+        self._take_searches(clock.share(self.parameters.beside_exact if backups else 1.0))
+        self._take_bounds(clock, lambda method: method in backups or method.is_joint)
         self._take_rounds(clock, 0.0)
 
     def _take_searches(self, clock: Clock) -> None:

@@ -59,8 +59,9 @@ def _chains_share(work: Work) -> float:
 
 
 def _trees_share(work: Work) -> float:
-    is_brief = work.is_small_shop or work.has(Role.SPECIALISED_SEARCH)
-    return PARAMETERS.trial if is_brief else PARAMETERS.main
+    if work.is_small_shop:
+        return PARAMETERS.trial
+    return PARAMETERS.half if work.has(Role.SPECIALISED_SEARCH) else PARAMETERS.main
 
 
 def _branching_share(work: Work) -> float:
