@@ -11,9 +11,10 @@ import numpy as np
 from cases import GROUPS
 
 import cpsched
+from cpsched.solving.registry import METHODS
+from cpsched.solving.stages import RELAX_AND_REPAIR
 
 ABLATED_GROUPS = ("suite", "field", "random-times", "slight")
-RELAX_AND_REPAIR = "relax and repair"
 FOLDER = click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
 
 
@@ -30,6 +31,7 @@ def main() -> None:
 @click.option("--workers", default=2)
 def measure(folder, groups, names, time_limit, workers) -> None:
     """Prints a line of JSON for each case. Run `cpsched compile` first."""
+    left = set(names)
     for group, case in ((name, case) for name in groups for case in GROUPS[name](folder)):
         if names and case.name not in names:
             continue
@@ -42,6 +44,8 @@ def measure(folder, groups, names, time_limit, workers) -> None:
         if group == "slight":
             row["methods"] = {RELAX_AND_REPAIR: result.seconds}
         print(json.dumps(row), flush=True)
+        if not (left := left - {case.name}) and names:
+            return
 
 
 def without(method: str, folder: Path, rows: list[dict]) -> list[dict]:
@@ -74,7 +78,7 @@ def table(folder, rows, methods, most) -> None:
     runs = [row for row in map(json.loads, rows) if row["objective"] and row["sampled"]]
     print("| without | cases | plan, % | bound, % | proofs with it | without it |")
     print("| --- " * 6 + "|")
-    for method in methods or sorted({name for row in runs for name in row["methods"]}):
+    for method in methods or [*(own.name for own in METHODS), RELAX_AND_REPAIR]:
         ran = [row for row in runs if row["methods"].get(method)]
         before = sorted(ran, key=lambda row: -row["methods"][method] / row["seconds"])[:most]
         if before:

@@ -72,6 +72,8 @@ def construct(
         raise InputError(f"no method takes {', '.join(sorted(unknown))}")
     with turn_of("simple"):
         bound = simple_bound(incumbent.costs)
+    # Of the time before the first rule: cut short, this bound loses most of its worth.
+    workload_seconds = clock.left * (0.05 + min(incumbent.shop.size / 2e5, 0.1))
     passes = _Passes(incumbent, clock, overtime or clock.extended(math.inf), on_plan)
     if bound < math.inf:
         first, *others = _methods(incumbent.costs)
@@ -79,9 +81,7 @@ def construct(
         # In a large shop the other rules may leave no time, so this bound is next. It guides one.
         if not WORKLOAD.objection(incumbent.costs) and clock.running:
             with turn_of(WORKLOAD.name):
-                ends = prove_by_workloads(
-                    incumbent, clock.share(0.05 + min(incumbent.shop.size / 2e5, 0.1))
-                )
+                ends = prove_by_workloads(incumbent, clock.share(1.0, workload_seconds))
             if ends is not None:
                 passes.run(partial(dispatch, incumbent.costs, rules.in_order_of(ends)), clock)
         passes.run_while_time_allows(others)
