@@ -1,4 +1,4 @@
-"""Switches each method off in turn, on the cases where it had the largest share of the time."""
+"""Switches each method off in turn, on the cases where it had the most time."""
 
 import json
 import os
@@ -14,7 +14,7 @@ import cpsched
 from cpsched.solving.registry import METHODS
 from cpsched.solving.stages import RELAX_AND_REPAIR
 
-ABLATED_GROUPS = ("suite", "field", "random-times", "slight")
+ABLATED_GROUPS = ("suite", "field", "random-times", "slight", "large")
 FOLDER = click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
 
 
@@ -80,7 +80,7 @@ def table(folder, rows, methods, most) -> None:
     print("| --- " * 6 + "|")
     for method in methods or [*(own.name for own in METHODS), RELAX_AND_REPAIR]:
         ran = [row for row in runs if row["methods"].get(method)]
-        before = sorted(ran, key=lambda row: -row["methods"][method] / row["seconds"])[:most]
+        before = sorted(ran, key=lambda row: -row["methods"][method])[:most]
         if before:
             after = without(method, folder, before)
             cells = [method, ", ".join(row["case"] for row in before)]

@@ -204,6 +204,8 @@ class Stages:
             construct(means, own, overtime=own)
             self._schedule(means, own)
             self.offer(means.plan, "mean times")
+        if self.floor.plan is None:  # it may yet find one, or prove that there is none
+            share = PARAMETERS.nearly_all
         self._schedule(self.floor, self.floor.clock.share(1.0, share * clock.left))
         self.offer(self.floor.plan, "floor")
 

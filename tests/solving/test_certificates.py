@@ -64,7 +64,7 @@ def check_bound(problem, incumbent, best):
     assert witnessed * (1 - 1e-8) - 1e-8 <= proven <= best + slack(problem, best)
 
 
-@pytest.mark.parametrize("seed", seeds(36))
+@pytest.mark.parametrize("seed", seeds(37))
 def test_capacity_relaxation_is_a_bound(seed):
     problem, best, _ = case(seed)
     incumbent = started_incumbent(problem)

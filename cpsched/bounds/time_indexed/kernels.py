@@ -47,9 +47,16 @@ def add_up(tables: PriceTables, prices: Floats, limit: int) -> float:
     worth, classes, closed = 0.0, len(tables.paid), tables.closed_price
     for row in range(len(prices)):
         price, capacity = prices[row, :limit], tables.capacity[row]
-        total, own, paid = 0.0, 0.0, tables.paid[min(row, classes - 1), 1:]
+        own, paid = 0.0, tables.paid[min(row, classes - 1), 1:]
+        # Closed ticks are dear, so they are summed apart. In one sum, each later price would be
+        # rounded the same way, and a long operation would pay for all those errors.
+        open_total, closed_total = 0.0, 0.0
         for tick in range(len(price)):
-            total += price[tick] if capacity[tick] > 0 else closed
+            if capacity[tick] > 0:
+                open_total += price[tick]
+            else:
+                closed_total += closed
+            total = open_total + closed_total
             own += price[tick] * capacity[tick]
             if row < classes:
                 paid[tick] = total
