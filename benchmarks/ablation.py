@@ -59,8 +59,8 @@ def without(method: str, folder: Path, rows: list[dict]) -> list[dict]:
 
 
 def change(before: list[dict], after: list[dict], key: str) -> str:
-    ratios = [(new[key] or np.nan) / old[key] for old, new in zip(before, after, strict=True)]
-    return f"{100 * (np.nanmean(ratios) - 1):+.2f}"
+    old, new = (np.array([row[key] for row in rows], float) for rows in (before, after))
+    return f"{100 * (np.mean(new / old) - 1):+.2f}"
 
 
 def proofs(rows: list[dict]) -> str:
