@@ -54,15 +54,13 @@ class Incumbent:
     ) -> None:
         self.costs, self.shop, self.gap = costs, costs.shop, gap
         self._judge, self.clock, self._on_change = judge, clock, on_change
-        self.memo: dict[
-            object, Any
-        ] = {}  # a method's state, for its next turn and for those that need it
+        # A method's state, for its next turn and for the methods that need it.
+        self.memo: dict[object, Any] = {}
         self.lock = threading.RLock()
         self.scale = CostScale(self.shop.problem)
         self._has_step, self.any_plan_will_do = has_step, any_plan_will_do
-        self.gains: dict[str, float] = defaultdict(
-            float
-        )  # by how much each method narrowed the gap
+        # By how much each method has narrowed the gap.
+        self.gains: dict[str, float] = defaultdict(float)
         self.plan: Plan | None = None
         self.value = math.inf
         self.judging_seconds = 0.0  # the least that a plan has taken

@@ -10,7 +10,7 @@ from scipy import special
 
 from cpsched.bounds.column_generation.columns import Columns, join_columns
 from cpsched.evaluation.lateness import Completion, tardiness_moments
-from cpsched.evaluation.sums.subsets import SubsetFloors
+from cpsched.evaluation.sums.subsets import SubsetFloors, subset_sums
 from cpsched.evaluation.sums.terms import JobTerms
 from cpsched.instance.costs import Costs, Regime
 from cpsched.instance.shop import Ints
@@ -55,13 +55,6 @@ def _job_cost(costs: Costs, job: int, end: Floats, variance: Floats) -> Floats:
     return np.where(broken | (1 - tardy < (details.service_level or 0) - 1e-9), math.inf, cost)
 
 
-def _subset_sums(values: Floats) -> Floats:
-    sums = np.zeros(1)
-    for value in values:
-        sums = np.concatenate((sums, sums + value))
-    return sums
-
-
 class _Machine:
     """For each subset, as a bit mask: the least cost, and the job that then comes last.
 
@@ -72,9 +65,9 @@ class _Machine:
         shop, self.group, self.size = costs.shop, group, costs.shop.size
         machine = shop.classes[group][0]
         usable = shop.eligible[:, machine]
-        end = _subset_sums(np.where(usable, shop.duration[:, machine], 0.0))
-        variance = _subset_sums(shop.variance[:, machine])
-        self.count = _subset_sums(np.ones(self.size)).astype(np.int8)
+        end = subset_sums(np.where(usable, shop.duration[:, machine], 0.0))
+        variance = subset_sums(shop.variance[:, machine])
+        self.count = subset_sums(np.ones(self.size)).astype(np.int8)
         self.best, self.last = np.full(len(end), math.inf), np.zeros(len(end), np.int64)
         self.best[0] = 0.0
         floors = SubsetFloors(JobTerms(shop.problem), machine, points) if points else None

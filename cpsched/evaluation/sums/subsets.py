@@ -34,7 +34,8 @@ def most_points(jobs: int, kinds_of_machine: int = 1) -> int:
     )
 
 
-def _sums(values: Any) -> Floats:
+def subset_sums(values: Any) -> Floats:
+    """The sum of every subset, by bit mask."""
     sums = np.zeros(1)
     for value in values:
         sums = np.concatenate((sums, sums + value))
@@ -65,9 +66,9 @@ class SubsetFloors:
             self._all_sets(self._laws[: self._half]),
             self._all_sets(self._laws[self._half :]),
         )
-        self._mean = _sums(own.mean if own else 0.0 for own in self.lengths)
+        self._mean = subset_sums(own.mean if own else 0.0 for own in self.lengths)
         self._slack, self._moved = (
-            _sums(law.slack for law in self._laws),
+            subset_sums(law.slack for law in self._laws),
             sum(law.moved for law in self._laws),
         )
 
